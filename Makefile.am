@@ -1,0 +1,37 @@
+# One Makefile builds everything; each folder lists its own files in local.mk.
+
+AM_CPPFLAGS = -D_GNU_SOURCE -include config.h -iquote $(srcdir)/src -iquote $(srcdir)/tests \
+	$(DEPS_CFLAGS) $(COMPRESSION_CFLAGS)
+AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
+	-Wmissing-prototypes -Wwrite-strings -Wundef -fstack-protector-strong \
+	-fstack-clash-protection $(EXTRA_CFLAGS)
+AM_LDFLAGS = -Wl,-z,relro,-z,now,--as-needed
+ARFLAGS = cr
+LDADD = libwebcache.a $(DEPS_LIBS) $(COMPRESSION_LIBS)
+
+noinst_LIBRARIES = libwebcache.a
+libwebcache_a_SOURCES =
+bin_PROGRAMS =
+sbin_PROGRAMS =
+noinst_PROGRAMS =
+man_MANS =
+CLEANFILES =
+EXTRA_DIST = LICENSE CONTRIBUTING.md docs scripts
+
+check_PROGRAMS = unit-tests
+unit_tests_SOURCES = tests/unit/main.c tests/unit/unit.h
+unit_tests_LDADD = $(LDADD) $(CHECK_LIBS)
+TESTS = unit-tests
+
+include src/base/local.mk
+include src/http/local.mk
+include src/policy/local.mk
+include src/net/local.mk
+include src/rules/local.mk
+include src/store/local.mk
+include src/store/disk/local.mk
+include src/config/local.mk
+include src/report/local.mk
+include src/proxy/local.mk
+include src/sim/local.mk
+include src/cmd/local.mk

@@ -1,0 +1,30 @@
+AC_INIT([webcache], [0.1.0])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_SRCDIR([src/base/str.c])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AM_PROG_AR
+AC_PROG_RANLIB
+AC_SYS_LARGEFILE
+AC_SEARCH_LIBS([log2], [m])
+
+PKG_CHECK_MODULES([DEPS],
+    [libevent_core >= 2.1.12 yaml-0.1 libcares >= 1.16 libpcre2-8 libxxhash >= 0.8])
+PKG_CHECK_MODULES([COMPRESSION], [zlib liblzma libzstd])
+PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
+    [AC_MSG_WARN([Check was not found, so "make check" will not build])])
+
+AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat warnings as errors])])
+AS_IF([test "$enable_werror" = yes], [EXTRA_CFLAGS="-Werror"])
+
+AC_ARG_WITH([sanitizer],
+    [AS_HELP_STRING([--with-sanitizer=LIST], [build with -fsanitize=LIST, such as address,undefined])],
+    [EXTRA_CFLAGS="$EXTRA_CFLAGS -fsanitize=$withval -fno-sanitize-recover=all -fno-omit-frame-pointer"],
+    [EXTRA_CFLAGS="$EXTRA_CFLAGS -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2"])
+AC_SUBST([EXTRA_CFLAGS])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

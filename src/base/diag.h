@@ -1,0 +1,33 @@
+/* Diagnostics: errors handed to a caller, and messages for the administrator. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/macros.h"
+
+/* Why something failed, in words for a person. */
+struct error {
+    char text[1024];
+};
+
+/* Both return false, so that a failing function can end with `return error_set(...)`. */
+PRINTF_LIKE(2, 3) bool error_set(struct error *error, const char *format, ...);
+PRINTF_LIKE(2, 3) bool error_prefix(struct error *error, const char *format, ...);
+
+enum diag_level {
+    DIAG_ERROR,
+    DIAG_WARNING,
+    DIAG_NOTICE,
+};
+
+/* Writes one line to stderr, with control characters replaced. Any thread. */
+PRINTF_LIKE(2, 3) void diag(enum diag_level level, const char *format, ...);
+
+/* A warning that traffic could repeat without end: each call site speaks once a minute. */
+#define DIAG_RARELY(...)                     \
+    do {                                     \
+        static _Atomic usec_t quiet_until;   \
+        if (diag_is_due(&quiet_until))       \
+            diag(DIAG_WARNING, __VA_ARGS__); \
+    } while (0)
+
+bool diag_is_due(_Atomic usec_t *quiet_until);

@@ -1,0 +1,28 @@
+libwebcache_a_SOURCES += \
+	src/base/arena.c \
+	src/base/arena.h \
+	src/base/buf.c \
+	src/base/buf.h \
+	src/base/clock.c \
+	src/base/clock.h \
+	src/base/diag.c \
+	src/base/diag.h \
+	src/base/escape.c \
+	src/base/escape.h \
+	src/base/hash.c \
+	src/base/hash.h \
+	src/base/list.h \
+	src/base/macros.h \
+	src/base/mem.c \
+	src/base/mem.h \
+	src/base/str.c \
+	src/base/str.h \
+	src/base/table.c \
+	src/base/table.h \
+	src/base/text.c \
+	src/base/text.h \
+	src/base/units.c \
+	src/base/units.h
+
+unit_tests_SOURCES += \
+	tests/unit/base/str_test.c

@@ -1,0 +1,43 @@
+#include "base/mem.h"
+
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+static atomic_long until_failure;
+
+static bool must_fail(void)
+{
+    return atomic_load_explicit(&until_failure, memory_order_relaxed) > 0 &&
+           atomic_fetch_sub(&until_failure, 1) == 1;
+}
+
+bool mem_fail_nth(long nth)
+{
+    return atomic_exchange(&until_failure, nth) > 0;
+}
+
+void *mem_alloc(size_t size)
+{
+    return must_fail() ? NULL : malloc(MAX(size, 1));
+}
+
+void *mem_zalloc(size_t size)
+{
+    return must_fail() ? NULL : calloc(1, MAX(size, 1));
+}
+
+char *mem_strdup(const char *text)
+{
+    return must_fail() ? NULL : strdup(text);
+}
+
+void *mem_resize(void *array, size_t count, size_t item_size)
+{
+    return must_fail() ? NULL : reallocarray(array, MAX(count, 1), item_size);
+}
+
+void mem_free(void *memory)
+{
+    free(memory);
+}

@@ -1,0 +1,17 @@
+/* The heap. All allocation passes through here, so that a test can make any one of them fail. */
+#pragma once
+
+#include "base/macros.h"
+
+/* Each returns NULL when memory is short. */
+MUST_CHECK void *mem_alloc(size_t size);
+MUST_CHECK void *mem_zalloc(size_t size);
+MUST_CHECK char *mem_strdup(const char *text);
+
+/* Resizes `array`, which may be NULL. On failure it is left as it was. */
+MUST_CHECK void *mem_resize(void *array, size_t count, size_t item_size);
+
+void mem_free(void *memory);
+
+/* Makes the nth allocation from now fail, once. 0 cancels; returns whether one was still due. */
+bool mem_fail_nth(long nth);

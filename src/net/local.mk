@@ -1,0 +1,3 @@
+libwebcache_a_SOURCES += \
+	src/net/address.c \
+	src/net/address.h

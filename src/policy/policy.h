@@ -1,0 +1,93 @@
+/* Who leaves the cache. A policy tracks the objects of one tier by number and knows nothing else
+ * of them: no HTTP, no I/O, no clock. The caller serialises all calls on one policy. */
+#pragma once
+
+#include "base/buf.h"
+#include "base/diag.h"
+
+/* The caller numbers its objects densely from 0, and may reuse a number once it has left. */
+typedef uint32_t policy_id;
+
+enum {
+    POLICY_MAX_CLASSES = 16,
+    POLICY_MAX_OPTIONS = 6
+};
+
+enum policy_objective {
+    POLICY_FOR_HITS,
+    POLICY_FOR_BYTES,
+    POLICY_FOR_LATENCY,
+};
+
+/* A policy's name and options, as a plain value that may be copied. */
+struct policy_spec {
+    const struct policy_type *type;
+    enum policy_objective objective;
+    double options[POLICY_MAX_OPTIONS];
+};
+
+struct policy_object {
+    uint64_t key; /* the same whenever this object returns, also after a restart */
+    uint64_t size;
+    float fetch_seconds;
+    uint8_t class_id;
+    uint8_t kind; /* from policy_kind_of */
+};
+
+/* Told of each victim, which has already left the policy. It must not call the policy. */
+typedef void policy_evict_fn(void *context, policy_id id);
+
+/* Starts a spec with the named policy's defaults. Errors name what would be valid. */
+MUST_CHECK bool policy_spec_init(struct policy_spec *spec, struct str name, struct error *error);
+MUST_CHECK bool policy_spec_set(struct policy_spec *spec, struct str option, struct str value,
+                                struct error *error);
+
+/* The policy that is used when none is chosen. */
+struct policy_spec policy_spec_default(void);
+const char *policy_spec_name(const struct policy_spec *spec);
+
+/* A coarse kind of content, from a media type or else the URL's extension. 0 is "unknown". */
+uint8_t policy_kind_of(struct str media_type, struct str url);
+
+MUST_CHECK struct policy *policy_new(const struct policy_spec *spec, uint64_t capacity,
+                                     policy_evict_fn *evict, void *context);
+void policy_free(struct policy *policy);
+
+/* In every call `now` is in seconds since the Unix epoch. If it steps back, time stands still. */
+
+/* Reports a miss and asks whether the object deserves room. Evicts nothing. After true, the
+ * caller may call policy_insert, at once or later, or never. */
+MUST_CHECK bool policy_admits(struct policy *policy, const struct policy_object *object,
+                              double now);
+
+/* Evicts others until the object fits, and adds it. False if it cannot fit or memory is short. */
+MUST_CHECK bool policy_insert(struct policy *policy, policy_id id,
+                              const struct policy_object *object, double now);
+
+void policy_hit(struct policy *policy, policy_id id, double now);
+
+/* For an object that leaves for the caller's own reasons. `evict` is not called. */
+void policy_remove(struct policy *policy, policy_id id, double now);
+
+/* Both evict until everything fits; the resized object itself may be a victim. */
+void policy_resize(struct policy *policy, policy_id id, uint64_t size, double now);
+void policy_set_capacity(struct policy *policy, uint64_t capacity, double now);
+
+/* Changes to another policy or other options and keeps every object. On failure nothing changes. */
+MUST_CHECK bool policy_switch(struct policy *policy, const struct policy_spec *spec, double now);
+
+/* What the policy was told of a present object, with its current size. */
+struct policy_object policy_object_of(const struct policy *policy, policy_id id);
+uint64_t policy_used(const struct policy *policy);
+
+/* The policy's own memory: the bytes that each present object costs, and the bytes that its
+ * history of absent objects holds now. */
+size_t policy_bytes_per_object(const struct policy *policy);
+size_t policy_history_bytes(const struct policy *policy);
+
+/* Saves what was learned, of present objects (by key) and in general. */
+void policy_save(const struct policy *policy, struct buf *out);
+
+/* Applies saved state to a policy whose objects were inserted first. Objects that the state does
+ * not know keep theirs. False, with every object still present, if the state cannot be used. */
+bool policy_load(struct policy *policy, struct str saved, double now);

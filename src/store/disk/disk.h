@@ -1,0 +1,122 @@
+/* One cache directory: its files, their index, its quota and the threads that do its I/O.
+ * It stores keys, opaque metadata and body blocks, and knows no HTTP.
+ *
+ * Functions marked BLOCKS may wait for the disk and run only inside a job. Those marked CONTROL
+ * may wait too, and belong to the main thread. All others are quick, and safe on any thread. */
+#pragma once
+
+#include "base/list.h"
+#include "policy/policy.h"
+
+enum {
+    DISK_BLOCK_SIZE = 64 << 10,
+    DISK_MAX_METADATA = 256 << 10,
+    DISK_MAX_VARIANTS = 32, /* of one key; the oldest makes way */
+};
+#define DISK_LENGTH_UNKNOWN UINT64_MAX
+
+struct disk_settings {
+    const char *path;
+    uint64_t size;
+    struct policy_spec policy;
+};
+
+/* Names an entry without holding it; harmless once the entry is gone. 0 names none. */
+typedef uint64_t disk_ref;
+
+/* What an entry says of itself. Its strings last until the file is next changed or closed. */
+struct disk_entry {
+    struct str key;
+    struct str variant; /* tells apart the entries of one key */
+    struct str metadata;
+    uint64_t length; /* of the whole body, or DISK_LENGTH_UNKNOWN */
+    float fetch_seconds;
+    uint8_t class_id, kind;
+};
+
+/* CONTROL. Creates the directory if it is missing and locks it. One that holds an unknown version
+ * or other files is refused and left untouched. Lost index files are rebuilt in the background. */
+MUST_CHECK struct disk *disk_open(const struct disk_settings *settings, struct error *error);
+
+/* CONTROL. Finishes all jobs, including those that jobs submit, and saves the index. No file may
+ * be open by then. */
+void disk_close(struct disk *disk);
+
+/* Takes a new size and policy; the path stays. Evicts in the background. */
+void disk_configure(struct disk *disk, const struct disk_settings *settings);
+
+/* Jobs. `hash` is always hash_stable(key). Jobs with one hash run one at a time, in the order
+ * submitted, and a file is used only in jobs with its key's hash. `run` may free the job. */
+struct disk_job {
+    struct list link;
+    void (*run)(struct disk_job *job);
+};
+void disk_submit(struct disk *disk, uint64_t hash, struct disk_job *job);
+
+/* False only if disk_find would find nothing. */
+bool disk_may_have(struct disk *disk, uint64_t hash);
+
+/* Tells the policy of hits, whichever tier served them. */
+void disk_touch(struct disk *disk, const disk_ref *refs, size_t count);
+
+/* Reports a miss and asks whether to store it. False too while the disk is full or failing.
+ * `entry->length` may be a guess. */
+bool disk_admits(struct disk *disk, const struct disk_entry *entry);
+
+/* BLOCKS. Opens the newest entry with exactly this key for whose variant `accept` says true, or
+ * returns NULL. Finding an entry that is already open gives the same file again, to be closed
+ * once more. Damaged entries are dropped on the way. It does not count as a hit. */
+struct disk_file *disk_find(struct disk *disk, struct str key,
+                            bool (*accept)(void *context, struct str variant), void *context);
+
+/* BLOCKS. Starts an entry with no blocks, in place of any with the same key and variant. */
+struct disk_file *disk_create(struct disk *disk, const struct disk_entry *entry);
+
+/* BLOCKS. Removes every variant of a key, for good, and returns how many there were. */
+size_t disk_purge(struct disk *disk, struct str key);
+
+const struct disk_entry *disk_file_entry(const struct disk_file *file);
+disk_ref disk_file_ref(const struct disk_file *file);
+bool disk_file_has_block(const struct disk_file *file, uint64_t block);
+
+/* BLOCKS. Reads `count` present blocks in a row into `out`, checking each. On damage it removes
+ * the entry and returns false. */
+MUST_CHECK bool disk_file_read(struct disk_file *file, uint64_t block, size_t count, char *out);
+
+/* BLOCKS. Stores one whole block; only the body's last may be shorter. Makes room first. After
+ * false, the blocks that were present can still be read. */
+MUST_CHECK bool disk_file_write(struct disk_file *file, uint64_t block, struct str data);
+
+/* BLOCKS. Records the length, if it was unknown, and the time that the fetch took. An entry whose
+ * length is still unknown is removed when it is closed, and does not survive a crash. */
+MUST_CHECK bool disk_file_finish(struct disk_file *file, uint64_t length, float fetch_seconds);
+
+/* BLOCKS. Replaces the metadata without copying the body. */
+MUST_CHECK bool disk_file_set_metadata(struct disk_file *file, struct str metadata);
+
+/* BLOCKS. A pinned entry is never evicted. False if pins would take over 90% of the size. */
+MUST_CHECK bool disk_file_pin(struct disk_file *file, bool pinned);
+
+/* BLOCKS. Removes the entry. As after a purge or replacement, the open file can still be read,
+ * and its space stays charged until it is closed. */
+void disk_file_remove(struct disk_file *file);
+
+/* BLOCKS. */
+void disk_file_close(struct disk_file *file);
+
+struct disk_listing {
+    struct disk_entry entry;
+    uint64_t stored_bytes; /* of the body */
+    bool pinned;
+};
+
+/* CONTROL. Reads each entry's description, until `visit` returns false. */
+void disk_each(struct disk *disk, bool (*visit)(void *context, const struct disk_listing *listing),
+               void *context);
+
+struct disk_status {
+    uint64_t size, used, pinned_bytes, entries, evictions, damaged, write_errors;
+    size_t index_bytes, history_bytes;
+    bool scanning, failing;
+};
+struct disk_status disk_status(struct disk *disk);

@@ -1,0 +1,28 @@
+#include "unit/unit.h"
+
+TEST(cutting_walks_through_pieces_and_words)
+{
+    struct str rest = STR("a,,  b c ");
+    CHECK_STR(str_cut(&rest, ','), "a");
+    CHECK_STR(str_cut(&rest, ','), "");
+    CHECK_STR(str_trim(rest), "b c");
+    CHECK_STR(str_cut_word(&rest), "b");
+    CHECK_STR(str_cut_word(&rest), "c");
+    CHECK_STR(str_cut_word(&rest), "");
+}
+
+TEST(numbers_are_digits_only_and_never_wrap)
+{
+    uint64_t value;
+    ck_assert(str_to_u64(STR("18446744073709551615"), &value) && value == UINT64_MAX);
+    const char *bad[] = {"", "+1", "-1", " 1", "1 ", "0x1", "18446744073709551616"};
+    for (size_t i = 0; i < COUNT_OF(bad); i++)
+        ck_assert_msg(!str_to_u64(str_from(bad[i]), &value), "%s", bad[i]);
+}
+
+TEST(distance_counts_a_swap_as_one_edit)
+{
+    ck_assert_uint_eq(str_distance(STR("Listen"), STR("listen")), 0);
+    ck_assert_uint_eq(str_distance(STR("lsiten"), STR("listen")), 1);
+    ck_assert_uint_eq(str_distance(STR("kitten"), STR("sitting")), 3);
+}
