@@ -23,7 +23,8 @@ bool error_prefix(struct error *error, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(error->text, sizeof error->text, format, arguments);
     va_end(arguments);
-    strncat(error->text, cause.text, sizeof error->text - strlen(error->text) - 1);
+    size_t used = strlen(error->text), room = sizeof error->text - used;
+    snprintf(error->text + used, room, "%.*s", (int)room - 1, cause.text);
     return false;
 }
 

@@ -1,0 +1,2 @@
+libwebcache_a_SOURCES += \
+	src/report/record.h

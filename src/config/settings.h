@@ -1,0 +1,88 @@
+/* One immutable snapshot of the configuration. Any thread may read one that it holds. */
+#pragma once
+
+#include "base/arena.h"
+#include "net/address.h"
+#include "policy/policy.h"
+
+#include <stdatomic.h>
+
+enum log_format {
+    LOG_FORMAT_SQUID,
+    LOG_FORMAT_COMMON,
+    LOG_FORMAT_COMBINED,
+    LOG_FORMAT_JSON,
+};
+
+struct address_list {
+    struct address *items;
+    size_t count;
+};
+
+struct disk_directory {
+    const char *path;
+    uint64_t size;
+    uint64_t max_object; /* a quarter of the size unless set */
+    struct policy_spec policy;
+};
+
+struct config {
+    atomic_uint references;
+    struct arena arena;
+    const char *path; /* NULL when no file was read */
+
+    struct address_list listen;
+    uint64_t workers;
+    const char *user;
+    const char *pid_file; /* NULL for none */
+    const char *control_socket;
+    const char *hostname; /* in Via, X-Cache, Cache-Status and error pages */
+    bool forwarded_for;
+
+    struct {
+        struct address_list servers; /* none: those of /etc/resolv.conf */
+        const char *hosts_file;
+        usec_t timeout, max_ttl, negative_ttl;
+    } dns;
+
+    struct {
+        usec_t request;     /* for a whole request head */
+        usec_t client_idle; /* between requests */
+        usec_t origin_idle; /* in the pool */
+        usec_t connect;
+        usec_t read;  /* for the next byte of a response or a request body */
+        usec_t write; /* for a peer to take the next byte */
+        usec_t tunnel;
+        usec_t shutdown;
+    } timeouts;
+
+    struct {
+        uint64_t head_size; /* of a request or a response */
+        uint64_t connections;
+        uint64_t connections_per_client;
+    } limits;
+
+    struct {
+        struct {
+            uint64_t size, max_object;
+            struct policy_spec policy;
+        } memory;
+        struct {
+            struct disk_directory *items;
+            size_t count;
+        } disk;
+        bool collapse;
+        const struct rule_list *rules;      /* allow or deny caching; no match allows */
+        const struct refresh_list *refresh; /* freshness by URL */
+    } cache;
+
+    const struct rule_list *access; /* no match refuses */
+    const struct acl *manager;
+
+    struct {
+        const char *access; /* NULL for stdout */
+        bool enabled;
+        enum log_format format;
+        bool query_strings;
+    } log;
+};

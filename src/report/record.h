@@ -1,0 +1,50 @@
+/* What happened to one request, as the access log and the counters hear of it. */
+#pragma once
+
+#include "base/clock.h"
+#include "net/address.h"
+
+/* Squid's result codes. */
+enum result {
+    RESULT_NONE,
+    RESULT_MISS,
+    RESULT_HIT, /* from disk */
+    RESULT_MEM_HIT,
+    RESULT_IMS_HIT,
+    RESULT_INM_HIT,
+    RESULT_CF_HIT, /* shared another client's fetch */
+    RESULT_STALE_HIT,
+    RESULT_REFRESH_UNMODIFIED,
+    RESULT_REFRESH_MODIFIED,
+    RESULT_REFRESH_FAIL_OLD,
+    RESULT_REFRESH_FAIL_ERR,
+    RESULT_CLIENT_REFRESH_MISS,
+    RESULT_DENIED,
+    RESULT_TUNNEL,
+    RESULT_COUNT,
+};
+
+enum ending {
+    ENDING_COMPLETE,
+    ENDING_ABORTED,
+    ENDING_TIMED_OUT,
+};
+
+/* Strings are borrowed, may be empty, and may hold any bytes. */
+struct record {
+    usec_t finished; /* by the wall clock */
+    usec_t elapsed;
+    struct address client;
+    enum result result;
+    enum ending ending;
+    int status;          /* 0 if no response was begun */
+    uint64_t bytes_sent; /* to the client, with headers */
+    uint64_t bytes_received;
+    int64_t object_size; /* of the whole body, whatever part was sent; -1 if unknown */
+    struct str method, url;
+    int minor_version;
+    const struct address *server; /* NULL if none was contacted */
+    struct str user, content_type, referer, user_agent;
+    struct str class_name;
+    struct str not_stored; /* why the response was not cached, if it was not */
+};
