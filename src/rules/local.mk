@@ -1,2 +1,5 @@
 libwebcache_a_SOURCES += \
-	src/rules/facts.h
+	src/rules/acl.h \
+	src/rules/facts.h \
+	src/rules/refresh.h \
+	src/rules/rules.h

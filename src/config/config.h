@@ -1,0 +1,18 @@
+/* Loading configuration snapshots, and sharing them between threads. */
+#pragma once
+
+#include "config/settings.h"
+#include "rules/rules.h"
+
+/* Reads and checks the file at `path`; NULL gives every default. The caller holds the result. It
+ * may be slow, and may run on any thread. An error reads "FILE:LINE:COLUMN: cause". */
+MUST_CHECK struct config *config_load(const char *path, struct error *error);
+
+/* Any thread. config_hold returns its argument. The last release frees; NULL is ignored. */
+struct config *config_hold(const struct config *config);
+void config_release(const struct config *config);
+
+/* Whether the two differ in options that only a restart can change. If so, `names` gets their
+ * keys, as in "workers, cache.disk". */
+bool config_needs_restart(const struct config *running, const struct config *loaded,
+                          struct error *names);
