@@ -48,3 +48,6 @@ struct record {
     struct str class_name;
     struct str not_stored; /* why the response was not cached, if it was not */
 };
+
+/* "TCP_MEM_HIT". */
+struct str record_result_name(enum result result);

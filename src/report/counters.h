@@ -1,0 +1,84 @@
+/* Counters. Each thread adds to a set of its own, and a reader sums the sets when it is asked. */
+#pragma once
+
+#include "report/record.h"
+
+#include <stdatomic.h>
+
+/* One row a counter: identifier, name, kind, help. */
+#define COUNTER_TABLE(ROW)                                                                     \
+    ROW(CONNECTIONS_ACCEPTED, "connections_accepted", TOTAL, "Client connections accepted.")   \
+    ROW(CONNECTIONS_OPEN, "connections_open", GAUGE, "Client connections open now.")           \
+    ROW(CONNECTIONS_UNUSED, "connections_unused", TOTAL,                                       \
+        "Client connections closed without a request.")                                        \
+    ROW(ORIGIN_CONNECTIONS_OPENED, "origin_connections_opened", TOTAL,                         \
+        "Connections opened to origins.")                                                      \
+    ROW(ORIGIN_CONNECTIONS_REUSED, "origin_connections_reused", TOTAL,                         \
+        "Requests sent on an origin connection from the pool.")                                \
+    ROW(ORIGIN_BYTES_SENT, "origin_bytes_sent", TOTAL, "Bytes sent to origins.")               \
+    ROW(ORIGIN_BYTES_RECEIVED, "origin_bytes_received", TOTAL, "Bytes received from origins.") \
+    ROW(LOG_LINES_DROPPED, "log_lines_dropped", TOTAL, "Access log lines that were not written.")
+
+/* The same, for those that are kept once for each result. */
+#define RESULT_COUNTER_TABLE(ROW)                                                \
+    ROW(REQUESTS, "requests", TOTAL, "Requests finished.")                       \
+    ROW(BYTES_SENT, "bytes_sent", TOTAL, "Bytes sent to clients, with headers.") \
+    ROW(BYTES_RECEIVED, "bytes_received", TOTAL, "Bytes received from clients, with headers.")
+
+#define COUNTER_IDENTIFIER(identifier, name, kind, help) COUNTER_##identifier,
+
+enum counter {
+    COUNTER_TABLE(COUNTER_IDENTIFIER) COUNTER_COUNT
+};
+
+enum result_counter {
+    RESULT_COUNTER_TABLE(COUNTER_IDENTIFIER) RESULT_COUNTER_COUNT
+};
+
+enum counter_kind {
+    COUNTER_KIND_TOTAL, /* only grows */
+    COUNTER_KIND_GAUGE,
+};
+
+struct counter_info {
+    const char *name, *help;
+    enum counter_kind kind;
+};
+
+extern const struct counter_info counter_table[COUNTER_COUNT];
+extern const struct counter_info result_counter_table[RESULT_COUNTER_COUNT];
+
+enum {
+    COUNTERS_MARGIN = 128 /* processors fetch cache lines in pairs */
+};
+
+/* A zeroed set is ready. The margins let it be embedded anywhere without sharing a cache line. */
+struct counters {
+    char margin_before[COUNTERS_MARGIN];
+    _Atomic uint64_t values[COUNTER_COUNT];
+    _Atomic uint64_t by_result[RESULT_COUNT][RESULT_COUNTER_COUNT];
+    char margin_after[COUNTERS_MARGIN];
+};
+
+struct counter_totals {
+    uint64_t values[COUNTER_COUNT];
+    uint64_t by_result[RESULT_COUNT][RESULT_COUNTER_COUNT];
+};
+
+/* With a single writer, an addition needs no locked instruction. */
+static inline void counters_bump(_Atomic uint64_t *value, uint64_t amount)
+{
+    uint64_t sum = atomic_load_explicit(value, memory_order_relaxed) + amount;
+    atomic_store_explicit(value, sum, memory_order_relaxed);
+}
+
+/* Only the set's own thread adds to it. A gauge goes down by a negative amount. */
+static inline void counters_add(struct counters *counters, enum counter counter, int64_t amount)
+{
+    counters_bump(&counters->values[counter], (uint64_t)amount);
+}
+
+void counters_add_record(struct counters *counters, const struct record *record);
+
+/* Adds one set to `totals`, which start zeroed. Any thread. */
+void counters_sum(struct counter_totals *totals, const struct counters *counters);
