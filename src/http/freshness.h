@@ -1,0 +1,80 @@
+/* How long a stored response may be used (RFC 9111, 4.2; RFC 5861; RFC 8246). Times are wall. */
+#pragma once
+
+#include "http/cache_control.h"
+#include "http/url.h"
+
+/* Squid's refresh_pattern. Wherever one is taken, NULL means http_default_refresh_rule. */
+struct http_refresh_rule {
+    /* Without an explicit lifetime, a response is fresh for `percent` of the time for which it had
+     * been unmodified, or for `min` if that is unknown, and never for more than `max`. */
+    usec_t min, max;
+    unsigned percent;
+    bool override_expire;  /* `min` holds even against an explicit lifetime */
+    bool override_lastmod; /* `min` holds even against `percent` */
+    bool reload_into_ims;  /* a client's no-cache validates instead of reloading */
+    bool ignore_reload;    /* a client's no-cache and max-age=0 are ignored */
+    bool ignore_no_store, ignore_private;
+    bool has_max_stale;
+    usec_t max_stale; /* nothing staler is served, whatever else allows it */
+};
+
+/* 0, 20%, 3 days. */
+extern const struct http_refresh_rule http_default_refresh_rule;
+
+/* These numbers are saved on disk. */
+enum http_freshness_flag {
+    HTTP_ALWAYS_VALIDATE = 1, /* no-cache */
+    HTTP_NEVER_STALE = 2,     /* must-revalidate, proxy-revalidate or s-maxage */
+    HTTP_IMMUTABLE = 4,
+    HTTP_NO_HEURISTIC = 8, /* by its status */
+    HTTP_HAS_ETAG = 16,
+    HTTP_VOLATILE_URL = 32, /* a query, a script or a package index: only a rule's `min` applies */
+};
+
+/* The facts, taken once when a response is stored. No rule is folded in, so a reload of the
+ * configuration applies to what is stored already. A plain value without padding. */
+struct http_freshness {
+    usec_t response_time, initial_age, date;
+    usec_t lifetime, last_modified, stale_while_revalidate, stale_if_error; /* or HTTP_NO_TIME */
+    uint64_t flags;
+};
+
+/* `request_time` is when the request was sent and `response_time` when the head came. */
+struct http_freshness http_freshness_of(const struct http_head *response,
+                                        const struct http_url *url, usec_t request_time,
+                                        usec_t response_time);
+
+enum http_reuse {
+    HTTP_REUSE_FRESH,
+    HTTP_REUSE_STALE,       /* serve it: the client's max-stale allows that */
+    HTTP_REUSE_AND_REFRESH, /* serve it, and validate it in the background */
+    HTTP_REUSE_VALIDATE,    /* ask the origin first, conditionally if there is a validator */
+    HTTP_REUSE_RELOAD,      /* the client's no-cache: forward its request as it is */
+};
+
+struct http_verdict {
+    enum http_reuse reuse;
+    usec_t age;
+    usec_t ttl; /* what is left of its lifetime: not above 0 once it is stale */
+};
+
+/* only-if-cached is left to the caller: 504 instead of going to the origin. */
+struct http_verdict http_judge(const struct http_freshness *stored,
+                               const struct http_cache_control *request,
+                               const struct http_refresh_rule *rule, usec_t now);
+
+/* How long it is fresh, counted from an age of 0. */
+usec_t http_lifetime(const struct http_freshness *stored, const struct http_refresh_rule *rule);
+
+bool http_can_validate(const struct http_freshness *stored);
+
+/* How stale a response may be and still stand in for an origin that cannot be reached, unless a
+ * rule or stale-if-error says otherwise. */
+#define HTTP_DEFAULT_MAX_STALE DAYS(7)
+
+/* Whether the stored response may be served after validation failed. `status` is the origin's
+ * answer, or 0 if there was none. A 500, 502, 503 or 504 needs stale-if-error. */
+bool http_may_serve_on_error(const struct http_freshness *stored,
+                             const struct http_cache_control *request,
+                             const struct http_refresh_rule *rule, unsigned status, usec_t now);

@@ -1,0 +1,13 @@
+/* Status codes. */
+#pragma once
+
+#include "base/str.h"
+
+/* "Not Found" for 404. Empty for a code that no standard defines. */
+struct str http_status_reason(unsigned status);
+
+/* False for 1xx, 204 and 304. */
+bool http_status_has_body(unsigned status);
+
+/* Whether it may be cached though the origin gave it no lifetime (RFC 9110, 15.1). */
+bool http_status_allows_heuristic(unsigned status);

@@ -1,0 +1,39 @@
+/* The small pieces that field values are made of: tokens, quoted strings and lists. */
+#pragma once
+
+#include "base/str.h"
+
+enum http_char_class {
+    HTTP_CHAR_TOKEN = 1,
+    HTTP_CHAR_TARGET = 2, /* neither a control character nor a space */
+    HTTP_CHAR_VALUE = 4,  /* not a control character, except for tab */
+};
+
+extern const uint8_t http_char_classes[256];
+
+static inline bool http_char_is(char c, enum http_char_class class)
+{
+    return http_char_classes[(uint8_t)c] & class;
+}
+
+static inline bool http_is_blank(char c)
+{
+    return c == ' ' || c == '\t';
+}
+
+/* How many bytes at the start of `text` are of the class. */
+size_t http_span(struct str text, enum http_char_class class);
+
+bool http_is_token(struct str text);
+
+/* Cuts the next item, trimmed and never empty, from a comma list. Commas in quotes do not count. */
+bool http_cut_item(struct str *rest, struct str *item);
+
+/* Whether a comma list holds `token`, in any letter case. */
+bool http_list_has(struct str list, struct str token);
+
+/* Without the double quotes around it, if it has them. Backslashes stay. */
+struct str http_unquote(struct str text);
+
+/* Decimal digits only. A number above `most` becomes `most`. */
+MUST_CHECK bool http_parse_capped(struct str text, uint64_t most, uint64_t *value);

@@ -1,0 +1,20 @@
+/* Tells the variants of one URL apart (RFC 9111, 4.1). */
+#pragma once
+
+#include "http/head.h"
+
+enum {
+    HTTP_MAX_VARY_NAMES = 32
+};
+
+/* False if Vary holds "*", something that is not a field name, or too many names. */
+bool http_vary_is_usable(const struct http_head *response);
+
+/* Appends the variant string: the names in Vary with the request's normalised values. It is empty
+ * if there is no Vary, is safe to save, and equal strings mean the same variant. The Vary must be
+ * usable. */
+void http_write_variant(struct buf *out, const struct http_head *response,
+                        const struct http_head *request);
+
+/* Whether `request` selects the variant. Allocates nothing. The empty variant matches all. */
+bool http_variant_matches(struct str variant, const struct http_head *request);
