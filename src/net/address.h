@@ -31,3 +31,12 @@ struct address_text address_format(const struct address *address);
 
 socklen_t address_to_socket(const struct address *address, struct sockaddr_storage *out);
 struct address address_from_socket(const struct sockaddr *from);
+
+/* The addresses of one host, in the order to try them. */
+struct address_set {
+    struct address items[16];
+    size_t count;
+};
+
+/* Does nothing if the set is full or has the address. */
+void address_set_add(struct address_set *set, const struct address *address);

@@ -1,3 +1,23 @@
 libwebcache_a_SOURCES += \
 	src/net/address.c \
-	src/net/address.h
+	src/net/address.h \
+	src/net/conn.c \
+	src/net/conn.h \
+	src/net/dial.c \
+	src/net/dial.h \
+	src/net/dns.c \
+	src/net/dns.h \
+	src/net/hosts.c \
+	src/net/hosts.h \
+	src/net/listener.c \
+	src/net/listener.h \
+	src/net/loop.c \
+	src/net/loop.h \
+	src/net/pages.c \
+	src/net/pages.h \
+	src/net/pool.c \
+	src/net/pool.h \
+	src/net/recycle.c \
+	src/net/recycle.h \
+	src/net/resolver.c \
+	src/net/resolver.h

@@ -1,0 +1,212 @@
+#include "net/conn.h"
+
+#include "base/mem.h"
+#include "net/pages.h"
+#include "net/recycle.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/sendfile.h>
+#include <unistd.h>
+
+static void on_event(evutil_socket_t fd UNUSED, short what, void *argument)
+{
+    struct conn *conn = argument;
+    if (what & (EV_READ | EV_CLOSED))
+        conn->input = INPUT_MAYBE;
+    if (what & EV_CLOSED)
+        conn->peer_closed = true;
+    if (what & EV_WRITE)
+        conn->writable = true;
+    conn->task->run(conn->task);
+}
+
+struct conn *conn_adopt(int fd, const struct address *peer, struct task *task)
+{
+    struct conn *conn = mem_alloc(sizeof *conn);
+    if (conn) {
+        /* Registering reports whatever is already there, so there is no need to try first. */
+        *conn = (struct conn){.task = task, .peer = *peer, .fd = fd, .input = INPUT_NONE};
+        event_assign(&conn->event, loop_events(), fd,
+                     EV_READ | EV_WRITE | EV_CLOSED | EV_ET | EV_PERSIST, on_event, conn);
+        if (event_add(&conn->event, NULL) == 0)
+            return conn;
+    }
+    mem_free(conn);
+    close(fd);
+    errno = ENOMEM;
+    return NULL;
+}
+
+struct conn *conn_connect(const struct address *peer, struct task *task)
+{
+    struct sockaddr_storage target;
+    socklen_t size = address_to_socket(peer, &target);
+    int fd = socket(target.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return NULL;
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    if (connect(fd, (struct sockaddr *)&target, size) == 0 || errno == EINPROGRESS)
+        return conn_adopt(fd, peer, task);
+    int failure = errno;
+    close(fd);
+    errno = failure;
+    return NULL;
+}
+
+bool conn_is_broken(struct conn *conn)
+{
+    if (!conn->failure)
+        getsockopt(conn->fd, SOL_SOCKET, SO_ERROR, &conn->failure, &(socklen_t){sizeof(int)});
+    return conn->failure != 0;
+}
+
+enum io conn_established(struct conn *conn)
+{
+    if (!conn->writable)
+        return IO_WAIT;
+    return conn_is_broken(conn) ? IO_FAILED : IO_DONE;
+}
+
+void conn_close(struct conn *conn)
+{
+    if (!conn)
+        return;
+    event_del(&conn->event);
+    close(conn->fd);
+    recycle_return(conn->inbox.data, conn->inbox.size);
+    mem_free(conn);
+}
+
+void conn_abort(struct conn *conn)
+{
+    if (conn)
+        setsockopt(conn->fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));
+    conn_close(conn);
+}
+
+void conn_end_output(struct conn *conn)
+{
+    shutdown(conn->fd, SHUT_WR);
+}
+
+void conn_set_dscp(struct conn *conn, uint8_t dscp)
+{
+    if (dscp == conn->dscp)
+        return;
+    conn->dscp = dscp;
+    int field = dscp << 2;
+    if (address_is_ipv4(&conn->peer))
+        setsockopt(conn->fd, IPPROTO_IP, IP_TOS, &field, sizeof field);
+    else
+        setsockopt(conn->fd, IPPROTO_IPV6, IPV6_TCLASS, &field, sizeof field);
+}
+
+void conn_rest(struct conn *conn)
+{
+    if (conn->inbox.start == conn->inbox.end) {
+        recycle_return(conn->inbox.data, conn->inbox.size);
+        conn->inbox = (struct inbox){0};
+    }
+}
+
+/* Moves the unused input to the start of a buffer of at least `size` bytes. */
+static bool make_room(struct conn *conn, size_t size)
+{
+    struct inbox *inbox = &conn->inbox;
+    struct str unused = conn_input(conn);
+    ASSERT(unused.len < size);
+    char *data = inbox->size >= size ? inbox->data : recycle_take(size);
+    if (!data)
+        return false;
+    if (unused.len && unused.data != data)
+        memmove(data, unused.data, unused.len);
+    if (data != inbox->data)
+        recycle_return(inbox->data, inbox->size);
+    *inbox = (struct inbox){data, 0, (uint32_t)unused.len, (uint32_t)MAX(size, inbox->size)};
+    return true;
+}
+
+static enum io fail(struct conn *conn, int failure)
+{
+    conn->failure = failure;
+    return IO_FAILED;
+}
+
+enum io conn_receive(struct conn *conn, size_t size)
+{
+    struct inbox *inbox = &conn->inbox;
+    if (conn->input == INPUT_NONE) {
+        conn_rest(conn);
+        return IO_WAIT;
+    }
+    if (!make_room(conn, size))
+        return fail(conn, ENOMEM);
+    size_t room = inbox->size - inbox->end;
+    ssize_t count = recv(conn->fd, inbox->data + inbox->end, room, 0);
+    if (count > 0) {
+        inbox->end += (uint32_t)count;
+        conn->bytes_in += (size_t)count;
+        conn->input = (size_t)count < room && !conn->peer_closed ? INPUT_EMPTIED : INPUT_MAYBE;
+        return IO_DONE;
+    }
+    int failure = errno;
+    conn_rest(conn);
+    /* A reset is reported once. If a write heard of it, what looks like the end is not. */
+    if (count == 0)
+        return conn->failure ? IO_FAILED : IO_END;
+    if (failure != EAGAIN)
+        return fail(conn, failure);
+    conn->input = INPUT_NONE;
+    return IO_WAIT;
+}
+
+static ssize_t send_some(int socket, struct iovec *pieces, size_t count)
+{
+    int file = -1;
+    off_t offset = 0;
+    size_t plain = 0;
+    while (plain < count && !pages_locate(pieces[plain].iov_base, &file, &offset))
+        plain++;
+    if (plain == 0)
+        return sendfile(socket, file, &offset, pieces->iov_len);
+    struct msghdr message = {.msg_iov = pieces, .msg_iovlen = plain};
+    return sendmsg(socket, &message, MSG_NOSIGNAL | (plain < count ? MSG_MORE : 0));
+}
+
+static void advance(struct outbox *outbox, size_t count)
+{
+    for (; outbox->count; outbox->first++, outbox->count--) {
+        struct iovec *piece = &outbox->pieces[outbox->first];
+        if (count < piece->iov_len) {
+            *piece = (struct iovec){(char *)piece->iov_base + count, piece->iov_len - count};
+            return;
+        }
+        count -= piece->iov_len;
+    }
+    outbox->first = 0;
+}
+
+enum io conn_send(struct conn *conn, struct outbox *outbox)
+{
+    while (outbox->count) {
+        if (!conn->writable)
+            return IO_WAIT;
+        ssize_t count = send_some(conn->fd, outbox->pieces + outbox->first, outbox->count);
+        if (count < 0 && errno == EAGAIN) {
+            conn->writable = false;
+            return IO_WAIT;
+        }
+        if (count <= 0)
+            return fail(conn, count ? errno : EIO);
+        conn->bytes_out += (size_t)count;
+        advance(outbox, (size_t)count);
+        /* A short read emptied the socket, except that libevent shows a reset which came with the
+         * data as plain readiness. A write that works rules that out, and saves a read. */
+        if (conn->input == INPUT_EMPTIED)
+            conn->input = INPUT_NONE;
+    }
+    return IO_DONE;
+}

@@ -1,0 +1,73 @@
+#include "net/hosts.h"
+
+#include "base/hash.h"
+#include "base/text.h"
+
+struct host {
+    struct table_node node;
+    struct str name;
+    struct host *same_name; /* the next line for this name */
+    struct address address;
+};
+
+static struct host *find(const struct hosts *hosts, struct str name)
+{
+    struct table_node *node = table_find(&hosts->names, hash_keyed(name));
+    for (; node; node = table_find_next(node))
+        if (str_equal(CONTAINER_OF(node, struct host, node)->name, name))
+            return CONTAINER_OF(node, struct host, node);
+    return NULL;
+}
+
+static bool add(struct hosts *hosts, struct str name, const struct address *address)
+{
+    name.len -= str_ends_with(name, STR("."));
+    struct host *host = arena_alloc(&hosts->arena, sizeof *host);
+    char *lower = arena_strdup(&hosts->arena, name);
+    if (!host || !lower)
+        return false;
+    for (char *at = lower; *at; at++)
+        *at = ascii_lower(*at);
+    *host = (struct host){.name = {lower, name.len}, .address = *address};
+
+    struct host *last = find(hosts, host->name);
+    if (!last) {
+        table_add(&hosts->names, &host->node, hash_keyed(host->name));
+        return true;
+    }
+    size_t room = COUNT_OF((struct address_set){0}.items);
+    while (last->same_name && --room)
+        last = last->same_name;
+    if (room)
+        last->same_name = host;
+    return true;
+}
+
+bool hosts_load(struct hosts *hosts, const char *path, struct error *error)
+{
+    struct buf text = {0};
+    bool ok = text_read_file(path, HOSTS_MAX_FILE_SIZE, &text, error);
+    for (struct str rest = buf_str(&text); ok && rest.len;) {
+        struct str line = str_cut(&rest, '\n');
+        line = str_cut(&line, '#');
+        struct address address;
+        if (!address_parse_ip(str_cut_word(&line), &address))
+            continue;
+        for (struct str name; ok && (name = str_cut_word(&line)).len;)
+            ok = add(hosts, name, &address) || error_set(error, "%s: out of memory", path);
+    }
+    buf_free(&text);
+    return ok;
+}
+
+void hosts_free(struct hosts *hosts)
+{
+    table_free(&hosts->names);
+    arena_clear(&hosts->arena);
+}
+
+void hosts_find(const struct hosts *hosts, struct str name, struct address_set *addresses)
+{
+    for (const struct host *host = find(hosts, name); host; host = host->same_name)
+        address_set_add(addresses, &host->address);
+}

@@ -1,0 +1,22 @@
+/* A hosts file: names with fixed addresses. */
+#pragma once
+
+#include "base/arena.h"
+#include "base/diag.h"
+#include "base/table.h"
+#include "net/address.h"
+
+#define HOSTS_MAX_FILE_SIZE MB(256)
+
+/* A zeroed one is empty. */
+struct hosts {
+    struct arena arena;
+    struct table names;
+};
+
+/* Lines that do not start with an address are skipped, as the C library skips them. */
+MUST_CHECK bool hosts_load(struct hosts *hosts, const char *path, struct error *error);
+void hosts_free(struct hosts *hosts);
+
+/* Adds the addresses of a lower-case name, in the file's order. */
+void hosts_find(const struct hosts *hosts, struct str name, struct address_set *addresses);

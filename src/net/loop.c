@@ -1,0 +1,281 @@
+#include "net/loop.h"
+
+#include "base/mem.h"
+#include "net/recycle.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <signal.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+/* Tasks that keep waking each other must not keep the loop from its sockets. */
+enum {
+    MAX_TASKS_A_TURN = 256
+};
+
+struct loop {
+    struct event_base *events;
+    struct event bell_event;
+    int bell;
+    pthread_t thread;
+    bool stopped;
+    usec_t now, wall_time; /* 0 until read in this turn */
+    void (*hook)(void *);
+    void *hook_argument;
+
+    pthread_mutex_t lock; /* for what follows */
+    struct list woken;
+    bool may_sleep;
+};
+
+static _Thread_local struct loop *current;
+
+static void hear_bell(evutil_socket_t fd, short what UNUSED, void *argument UNUSED)
+{
+    eventfd_t rings;
+    eventfd_read(fd, &rings);
+}
+
+static struct event_base *new_event_base(void)
+{
+    struct event_config *config = event_config_new();
+    if (!config)
+        return NULL;
+    event_config_require_features(config, EV_FEATURE_ET | EV_FEATURE_EARLY_CLOSE);
+    event_config_set_flag(config, EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV);
+    struct event_base *events = event_base_new_with_config(config);
+    event_config_free(config);
+    return events;
+}
+
+static struct loop *create(void)
+{
+    struct loop *loop = mem_zalloc(sizeof *loop);
+    if (!loop)
+        return NULL;
+    pthread_mutex_init(&loop->lock, NULL);
+    list_init(&loop->woken);
+    loop->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    loop->events = loop->bell < 0 ? NULL : new_event_base();
+    if (loop->events) {
+        event_assign(&loop->bell_event, loop->events, loop->bell, EV_READ | EV_PERSIST, hear_bell,
+                     NULL);
+        if (event_add(&loop->bell_event, NULL) == 0)
+            return loop;
+    }
+    loop_free(loop);
+    return NULL;
+}
+
+struct loop *loop_new(void)
+{
+    return current = create();
+}
+
+void loop_free(struct loop *loop)
+{
+    if (loop->events)
+        event_base_free(loop->events);
+    if (loop->bell >= 0)
+        close(loop->bell);
+    if (loop == current) {
+        recycle_release();
+        current = NULL;
+    }
+    pthread_mutex_destroy(&loop->lock);
+    mem_free(loop);
+}
+
+static struct task *next_woken(struct loop *loop)
+{
+    pthread_mutex_lock(&loop->lock);
+    loop->may_sleep = false;
+    struct task *task = LIST_FRONT(&loop->woken, struct task, link);
+    if (task)
+        list_remove(&task->link);
+    pthread_mutex_unlock(&loop->lock);
+    return task;
+}
+
+static bool prepare_to_sleep(struct loop *loop)
+{
+    pthread_mutex_lock(&loop->lock);
+    bool may_sleep = loop->may_sleep = list_is_empty(&loop->woken);
+    pthread_mutex_unlock(&loop->lock);
+    return may_sleep;
+}
+
+void loop_run(void)
+{
+    struct loop *loop = current;
+    for (loop->stopped = false; !loop->stopped;) {
+        loop->now = loop->wall_time = 0;
+        event_base_loop(loop->events, EVLOOP_ONCE | (prepare_to_sleep(loop) ? 0 : EVLOOP_NONBLOCK));
+        struct task *task;
+        for (int i = 0; i < MAX_TASKS_A_TURN && (task = next_woken(loop)); i++)
+            task->run(task);
+        if (loop->hook)
+            loop->hook(loop->hook_argument);
+    }
+}
+
+void loop_stop(void)
+{
+    current->stopped = true;
+    event_base_loopbreak(current->events);
+}
+
+void loop_after_turn(void (*hook)(void *), void *argument)
+{
+    current->hook = hook;
+    current->hook_argument = argument;
+}
+
+static void *run_thread(void *loop)
+{
+    current = loop;
+    loop_run();
+    recycle_release();
+    return NULL;
+}
+
+struct loop *loop_spawn(const char *name)
+{
+    struct loop *loop = create();
+    if (!loop)
+        return NULL;
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    int failure = pthread_create(&loop->thread, NULL, run_thread, loop);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (failure) {
+        loop_free(loop);
+        errno = failure;
+        return NULL;
+    }
+    pthread_setname_np(loop->thread, name);
+    return loop;
+}
+
+struct call {
+    struct task task;
+    void (*function)(void *);
+    void *argument;
+    sem_t done;
+};
+
+static void run_call(struct task *task)
+{
+    struct call *call = CONTAINER_OF(task, struct call, task);
+    call->function(call->argument);
+    sem_post(&call->done);
+}
+
+void loop_call(struct loop *loop, void (*function)(void *), void *argument)
+{
+    ASSERT(loop != current);
+    struct call call = {{.loop = loop, .run = run_call}, function, argument, {{0}}};
+    sem_init(&call.done, 0, 0);
+    task_wake(&call.task);
+    while (sem_wait(&call.done) != 0)
+        ASSERT(errno == EINTR);
+    sem_destroy(&call.done);
+}
+
+static void stop(void *argument UNUSED)
+{
+    loop_stop();
+}
+
+void loop_join(struct loop *loop)
+{
+    loop_call(loop, stop, NULL);
+    pthread_join(loop->thread, NULL);
+    loop_free(loop);
+}
+
+usec_t loop_now(void)
+{
+    if (!current->now)
+        current->now = clock_monotonic();
+    return current->now;
+}
+
+usec_t loop_wall_time(void)
+{
+    if (!current->wall_time)
+        current->wall_time = clock_wall();
+    return current->wall_time;
+}
+
+struct event_base *loop_events(void)
+{
+    return current->events;
+}
+
+void task_init(struct task *task, void (*run)(struct task *))
+{
+    *task = (struct task){.loop = current, .run = run};
+}
+
+void task_wake(struct task *task)
+{
+    struct loop *loop = task->loop;
+    pthread_mutex_lock(&loop->lock);
+    if (!list_is_linked(&task->link))
+        list_push_back(&loop->woken, &task->link);
+    bool ring = loop->may_sleep && loop != current;
+    loop->may_sleep = false;
+    pthread_mutex_unlock(&loop->lock);
+    if (ring)
+        eventfd_write(loop->bell, 1);
+}
+
+void task_cancel(struct task *task)
+{
+    pthread_mutex_lock(&task->loop->lock);
+    list_remove(&task->link);
+    pthread_mutex_unlock(&task->loop->lock);
+}
+
+static void arm(struct deadline *deadline)
+{
+    usec_t delay = MAX(deadline->at - loop_now(), 0);
+    struct timeval wait = {delay / SECONDS(1), delay % SECONDS(1)};
+    deadline->armed_for = event_add(&deadline->timer, &wait) == 0 ? deadline->at : 0;
+}
+
+static void fire(evutil_socket_t fd UNUSED, short what UNUSED, void *argument)
+{
+    struct deadline *deadline = argument;
+    deadline->armed_for = 0;
+    if (deadline_passed(deadline))
+        deadline->task->run(deadline->task);
+    else if (deadline->at)
+        arm(deadline);
+}
+
+void deadline_init(struct deadline *deadline, struct task *task)
+{
+    deadline->task = task;
+    deadline->at = deadline->armed_for = 0;
+    event_assign(&deadline->timer, current->events, -1, 0, fire, deadline);
+}
+
+void deadline_set(struct deadline *deadline, usec_t delay)
+{
+    deadline->at = loop_now() + delay;
+    if (!deadline->armed_for || deadline->at < deadline->armed_for)
+        arm(deadline);
+}
+
+void deadline_free(struct deadline *deadline)
+{
+    if (deadline->armed_for)
+        event_del(&deadline->timer);
+    deadline->at = deadline->armed_for = 0;
+}

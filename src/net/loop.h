@@ -1,0 +1,76 @@
+/* Event loops, one to a thread, and the tasks that they run.
+ *
+ * A task is one function that makes whatever progress it can and returns. It runs whenever one of
+ * its connections, its deadline or another task has news, and finds out for itself what changed.
+ * Tasks wake each other and never call each other, so a running task may always free itself. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/list.h"
+
+#include <event2/event_struct.h>
+
+struct task {
+    struct list link;
+    struct loop *loop;
+    void (*run)(struct task *task);
+};
+
+/* A loop for the calling thread. */
+MUST_CHECK struct loop *loop_new(void);
+void loop_free(struct loop *loop);
+
+/* Runs the calling thread's loop until loop_stop. */
+void loop_run(void);
+void loop_stop(void);
+
+/* Has `hook` called at the end of each turn of the calling thread's loop. */
+void loop_after_turn(void (*hook)(void *), void *argument);
+
+/* A loop on a new thread, which takes no signals. loop_join stops and frees it. */
+MUST_CHECK struct loop *loop_spawn(const char *name);
+void loop_join(struct loop *loop);
+
+/* Runs `function` on another thread's loop and waits for it. Not for workers to call. */
+void loop_call(struct loop *loop, void (*function)(void *), void *argument);
+
+/* The clocks, read once a turn. */
+usec_t loop_now(void);
+usec_t loop_wall_time(void);
+
+struct event_base *loop_events(void);
+
+/* Binds a task to the calling thread's loop. */
+void task_init(struct task *task, void (*run)(struct task *));
+
+/* Has the task run soon, once however often it is woken. Any thread. */
+void task_wake(struct task *task);
+
+/* Undoes task_wake. Its owner calls this last, once nobody else can reach the task. */
+void task_cancel(struct task *task);
+
+/* Runs a task at a time. Postponing one is only an assignment: the timer is moved when it fires. */
+struct deadline {
+    struct event timer;
+    struct task *task;
+    usec_t at, armed_for; /* 0 for none */
+};
+
+void deadline_init(struct deadline *deadline, struct task *task);
+void deadline_set(struct deadline *deadline, usec_t delay);
+void deadline_free(struct deadline *deadline);
+
+static inline void deadline_clear(struct deadline *deadline)
+{
+    deadline->at = 0;
+}
+
+static inline bool deadline_is_set(const struct deadline *deadline)
+{
+    return deadline->at != 0;
+}
+
+static inline bool deadline_passed(const struct deadline *deadline)
+{
+    return deadline->at && loop_now() >= deadline->at;
+}

@@ -1,0 +1,91 @@
+#include "net/pool.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+#include "net/recycle.h"
+
+struct idle {
+    struct task task;
+    struct deadline expiry;
+    struct table_node node;
+    struct list link;
+    struct pool *pool;
+    struct conn *conn;
+    uint64_t tag;
+};
+
+static uint64_t hash_of(const struct address *peer)
+{
+    return hash_keyed((struct str){(const char *)peer, sizeof *peer});
+}
+
+static struct conn *release(struct idle *idle)
+{
+    struct conn *conn = idle->conn;
+    table_remove(&idle->pool->by_peer, &idle->node);
+    list_remove(&idle->link);
+    deadline_free(&idle->expiry);
+    mem_free(idle);
+    return conn;
+}
+
+/* A server that speaks unasked is closing, or is out of step with us. */
+static bool is_quiet(struct conn *conn)
+{
+    return !conn_input(conn).len && conn_receive(conn, RECYCLE_SMALL) == IO_WAIT;
+}
+
+static void watch(struct task *task)
+{
+    struct idle *idle = CONTAINER_OF(task, struct idle, task);
+    if (deadline_passed(&idle->expiry) || !is_quiet(idle->conn))
+        conn_close(release(idle));
+}
+
+void pool_init(struct pool *pool, size_t limit)
+{
+    *pool = (struct pool){.limit = MAX(limit, 1)};
+    list_init(&pool->by_age);
+}
+
+void pool_clear(struct pool *pool)
+{
+    LIST_EACH(idle, &pool->by_age, struct idle, link)
+        conn_close(release(idle));
+    table_free(&pool->by_peer);
+}
+
+void pool_put(struct pool *pool, struct conn *conn, uint64_t tag, usec_t lifetime)
+{
+    bool usable = !conn->peer_closed && !conn_input(conn).len &&
+                  (conn->input != INPUT_MAYBE || is_quiet(conn));
+    struct idle *idle = usable ? mem_alloc(sizeof *idle) : NULL;
+    if (!idle) {
+        conn_close(conn);
+        return;
+    }
+    if (pool->by_peer.count >= pool->limit)
+        conn_close(release(CONTAINER_OF(pool->by_age.next, struct idle, link)));
+    *idle = (struct idle){.pool = pool, .conn = conn, .tag = tag};
+    task_init(&idle->task, watch);
+    deadline_init(&idle->expiry, &idle->task);
+    deadline_set(&idle->expiry, lifetime);
+    table_add(&pool->by_peer, &idle->node, hash_of(&conn->peer));
+    list_push_back(&pool->by_age, &idle->link);
+    conn->task = &idle->task;
+    conn_rest(conn);
+}
+
+struct conn *pool_take(struct pool *pool, const struct address *peer, uint64_t tag,
+                       struct task *task)
+{
+    struct table_node *node = table_find(&pool->by_peer, hash_of(peer));
+    for (; node; node = table_find_next(node)) {
+        struct idle *idle = CONTAINER_OF(node, struct idle, node);
+        if (idle->tag == tag && address_equal(&idle->conn->peer, peer)) {
+            idle->conn->task = task;
+            return release(idle);
+        }
+    }
+    return NULL;
+}

@@ -1,0 +1,40 @@
+/* Names to addresses: the hosts file, then a cache that all threads share, then DNS on a thread of
+ * its own. */
+#pragma once
+
+#include "base/diag.h"
+#include "net/address.h"
+#include "net/loop.h"
+
+enum {
+    RESOLVER_MAX_NAMES = 16384
+};
+
+struct resolver_settings {
+    const struct address *servers;
+    size_t server_count;
+    const char *hosts_file; /* may be NULL */
+    usec_t timeout, max_ttl, negative_ttl;
+};
+
+/* One caller's question. Zero it before its first use. */
+struct lookup {
+    struct list link;
+    struct task *task;
+    struct resolver *resolver; /* while the answer may still be due */
+    struct address_set addresses;
+    const char *failure; /* a static phrase, if there are no addresses */
+};
+
+/* These three belong to the main thread. New settings empty the cache; on failure the old stay. */
+MUST_CHECK struct resolver *resolver_new(const struct resolver_settings *settings,
+                                         struct error *error);
+MUST_CHECK bool resolver_configure(struct resolver *resolver,
+                                   const struct resolver_settings *settings, struct error *error);
+void resolver_free(struct resolver *resolver);
+
+/* `host` is an address or a lower-case name. If the answer is not at hand, it wakes `task`. */
+void lookup_start(struct lookup *lookup, struct resolver *resolver, struct str host,
+                  struct task *task);
+bool lookup_is_done(struct lookup *lookup);
+void lookup_cancel(struct lookup *lookup);
