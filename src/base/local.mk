@@ -15,6 +15,8 @@ libwebcache_a_SOURCES += \
 	src/base/macros.h \
 	src/base/mem.c \
 	src/base/mem.h \
+	src/base/spelling.c \
+	src/base/spelling.h \
 	src/base/str.c \
 	src/base/str.h \
 	src/base/table.c \
