@@ -2,24 +2,31 @@
  * thread may test it. It lives until its arena is cleared. */
 #pragma once
 
-#include "base/arena.h"
-#include "base/diag.h"
-#include "rules/facts.h"
+#include "rules/acl_types.h"
 
-enum acl_answer {
-    ACL_NO,
-    ACL_UNDECIDED, /* it depends on a fact that is not settled */
-    ACL_FAILED,    /* a regular expression met its limit, so nobody will ever know */
-    ACL_YES,
-};
-
-/* The facts that are settled late. */
-enum acl_needs {
-    ACL_NEEDS_SERVER = 1 << 0,
-    ACL_NEEDS_RESPONSE = 1 << 1,
-};
+#define ACL_MAX_FILE_SIZE GB(1)
 
 struct acl;
+
+/* An ACL that matches everything, until it is narrowed. */
+MUST_CHECK struct acl *acl_new(struct arena *arena, struct str name);
+
+/* Narrows the ACL to requests that match one of its values of `type`, of which it may have none. */
+MUST_CHECK bool acl_require(struct acl *acl, const struct acl_type *type, struct error *error);
+
+/* Both add to the values of a type that was required. A file holds one value a line, and comments
+ * that start with "#"; an error names the file and line. */
+MUST_CHECK bool acl_add(struct acl *acl, const struct acl_type *type, struct str value,
+                        struct error *error);
+MUST_CHECK bool acl_add_file(struct acl *acl, const struct acl_type *type, const char *path,
+                             struct error *error);
+
+MUST_CHECK bool acl_seal(struct acl *acl, struct error *error);
+
+struct str acl_name(const struct acl *acl);
+
+/* The `enum acl_needs` of all its types. */
+unsigned acl_needs(const struct acl *acl);
 
 enum acl_answer acl_test(const struct acl *acl, const struct facts *facts);
 

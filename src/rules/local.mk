@@ -1,5 +1,26 @@
 libwebcache_a_SOURCES += \
+	src/rules/acl.c \
 	src/rules/acl.h \
+	src/rules/acl_types.c \
+	src/rules/acl_types.h \
+	src/rules/answer.h \
+	src/rules/condition.c \
+	src/rules/condition.h \
+	src/rules/domain_set.c \
+	src/rules/domain_set.h \
 	src/rules/facts.h \
+	src/rules/network_set.c \
+	src/rules/network_set.h \
+	src/rules/port_set.c \
+	src/rules/port_set.h \
+	src/rules/refresh.c \
 	src/rules/refresh.h \
-	src/rules/rules.h
+	src/rules/regex_set.c \
+	src/rules/regex_set.h \
+	src/rules/rules.c \
+	src/rules/rules.h \
+	src/rules/scope.c \
+	src/rules/scope.h \
+	src/rules/set.h \
+	src/rules/word_set.c \
+	src/rules/word_set.h

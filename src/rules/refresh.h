@@ -1,10 +1,19 @@
 /* Which freshness rule applies to a request. */
 #pragma once
 
-#include "rules/facts.h"
+#include "http/freshness.h"
+#include "rules/condition.h"
 
-struct http_refresh_rule;
-struct refresh_list;
+struct refresh_entry {
+    const struct regex_set *match; /* for the URL as it was sent; NULL matches any */
+    struct condition when;
+    struct http_refresh_rule rule;
+};
+
+struct refresh_list {
+    struct refresh_entry *items;
+    size_t count;
+};
 
 /* The first rule that matches, or NULL. Settle the facts first: if an earlier rule cannot be
  * decided, none applies. */

@@ -1,0 +1,125 @@
+#include "rules/acl.h"
+
+#include "base/text.h"
+
+struct clause {
+    struct clause *next;
+    const struct acl_type *type;
+    void *values;
+};
+
+struct acl {
+    struct str name;
+    struct clause *clauses; /* all must match */
+    unsigned needs;
+    struct arena *arena;
+};
+
+struct acl *acl_new(struct arena *arena, struct str name)
+{
+    struct acl *acl = arena_alloc(arena, sizeof *acl);
+    if (!acl || !arena_keep(arena, &name))
+        return NULL;
+    *acl = (struct acl){.name = name, .arena = arena};
+    return acl;
+}
+
+/* The link to the clause of `type`, or the one at the end. */
+static struct clause **find_clause(struct acl *acl, const struct acl_type *type)
+{
+    struct clause **link = &acl->clauses;
+    while (*link && (*link)->type != type)
+        link = &(*link)->next;
+    return link;
+}
+
+bool acl_require(struct acl *acl, const struct acl_type *type, struct error *error)
+{
+    struct clause **link = find_clause(acl, type);
+    if (*link)
+        return true;
+    struct clause *clause = arena_alloc(acl->arena, sizeof *clause);
+    void *values = set_new(type->values, acl->arena);
+    if (!clause || !values)
+        return error_set(error, "out of memory");
+    *clause = (struct clause){.type = type, .values = values};
+    *link = clause;
+    acl->needs |= type->needs;
+    return true;
+}
+
+bool acl_add(struct acl *acl, const struct acl_type *type, struct str value, struct error *error)
+{
+    struct clause *clause = *find_clause(acl, type);
+    ASSERT(clause);
+    if (!value.len)
+        return error_set(error, "a value of %s cannot be empty", type->name);
+    return type->values->add(clause->values, value, error);
+}
+
+/* A "#" inside a word is not a comment: a regular expression may hold one. */
+static struct str without_comment(struct str line)
+{
+    struct str rest = line;
+    for (const char *mark; (mark = str_find(rest, '#'));) {
+        if (mark == line.data || mark[-1] == ' ' || mark[-1] == '\t')
+            return str_between(line.data, mark);
+        str_cut(&rest, '#');
+    }
+    return line;
+}
+
+bool acl_add_file(struct acl *acl, const struct acl_type *type, const char *path,
+                  struct error *error)
+{
+    struct buf text = {0};
+    bool ok = text_read_file(path, ACL_MAX_FILE_SIZE, &text, error);
+    struct str rest = buf_str(&text);
+    for (size_t line = 1; ok && rest.len; line++) {
+        struct str value = str_trim(without_comment(str_cut(&rest, '\n')));
+        if (value.len && !acl_add(acl, type, value, error))
+            ok = error_prefix(error, "%s:%zu: ", path, line);
+    }
+    buf_free(&text);
+    return ok;
+}
+
+bool acl_seal(struct acl *acl, struct error *error)
+{
+    for (struct clause *clause = acl->clauses; clause; clause = clause->next) {
+        const struct set_type *values = clause->type->values;
+        if (values->seal && !values->seal(clause->values))
+            return error_set(error, "out of memory");
+    }
+    return true;
+}
+
+struct str acl_name(const struct acl *acl)
+{
+    return acl->name;
+}
+
+unsigned acl_needs(const struct acl *acl)
+{
+    return acl->needs;
+}
+
+enum acl_answer acl_test(const struct acl *acl, const struct facts *facts)
+{
+    unsigned unsettled = (facts->server_settled ? 0 : ACL_NEEDS_SERVER) |
+                         (facts->response_settled ? 0 : ACL_NEEDS_RESPONSE);
+    enum acl_answer all = ACL_YES;
+    for (const struct clause *clause = acl->clauses; clause && all != ACL_NO;
+         clause = clause->next) {
+        const struct acl_type *type = clause->type;
+        enum acl_answer answer =
+            type->needs & unsettled ? ACL_UNDECIDED : type->test(clause->values, facts);
+        all = MIN(all, answer);
+    }
+    return all;
+}
+
+bool acl_matches(const struct acl *acl, const struct facts *facts)
+{
+    return acl_test(acl, facts) == ACL_YES;
+}

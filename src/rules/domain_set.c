@@ -1,0 +1,130 @@
+#include "rules/domain_set.h"
+
+#include "base/buf.h"
+#include "base/hash.h"
+#include "base/mem.h"
+#include "http/host.h"
+
+enum reach {
+    REACH_SELF = 1,
+    REACH_SUBDOMAINS = 2,
+};
+
+struct entry {
+    uint8_t reach, len;
+    char name[];
+};
+
+/* The tag spares a search from visiting entries that cannot match. It is 0 in an empty slot. */
+struct slot {
+    uint32_t tag, offset;
+};
+
+struct domain_set {
+    struct buf entries; /* one after another */
+    size_t count;
+    struct slot *slots; /* open addressing, at most half full */
+    size_t mask;
+};
+
+static bool refuse(struct str value, struct error *error)
+{
+    const char *advice = "write it like example.com, .example.com or *.example.com";
+    for (size_t i = 0; i < value.len; i++)
+        if ((unsigned char)value.data[i] >= 0x80)
+            advice = "write an international name in its xn-- form";
+    return error_set(error, "\"%.*s\" is not a domain; %s", STR_ARG(str_take(value, 100)), advice);
+}
+
+static bool add(void *self, struct str value, struct error *error)
+{
+    struct domain_set *set = self;
+    struct str name = value;
+    enum reach reach = REACH_SELF;
+    if (str_starts_with(name, STR("*."))) {
+        name = str_skip(name, 2);
+        reach = REACH_SUBDOMAINS;
+    } else if (str_starts_with(name, STR("."))) {
+        name = str_skip(name, 1);
+        reach |= REACH_SUBDOMAINS;
+    }
+    struct http_host host;
+    if (!http_host_parse(name, &host))
+        return refuse(value, error);
+    name = http_host_str(&host);
+    if (set->entries.len > UINT32_MAX)
+        return error_set(error, "the domains of one ACL may take at most 4GB");
+    buf_add_bytes(&set->entries, &(struct entry){reach, (uint8_t)name.len}, sizeof(struct entry));
+    buf_add(&set->entries, name);
+    set->count++;
+    return true;
+}
+
+static struct entry *entry_at(const struct domain_set *set, size_t offset)
+{
+    return (struct entry *)(set->entries.data + offset);
+}
+
+static struct str name_of(const struct entry *entry)
+{
+    return (struct str){entry->name, entry->len};
+}
+
+static uint32_t tag_of(uint64_t hash)
+{
+    return (uint32_t)(hash >> 32) | 1;
+}
+
+/* The slot that holds `name`, or else the empty one where it belongs. */
+static struct slot *find_slot(const struct domain_set *set, struct str name, uint64_t hash)
+{
+    for (size_t index = hash;; index++) {
+        struct slot *slot = &set->slots[index & set->mask];
+        if (!slot->tag ||
+            (slot->tag == tag_of(hash) && str_equal(name, name_of(entry_at(set, slot->offset)))))
+            return slot;
+    }
+}
+
+static bool seal(void *self)
+{
+    struct domain_set *set = self;
+    size_t capacity = 2;
+    while (capacity < set->count * 2)
+        capacity *= 2;
+    set->mask = capacity - 1;
+    set->slots = mem_zalloc(capacity * sizeof *set->slots);
+    if (!set->slots || set->entries.failed)
+        return false;
+    for (size_t offset = 0; offset < set->entries.len;) {
+        const struct entry *entry = entry_at(set, offset);
+        uint64_t hash = hash_keyed(name_of(entry));
+        struct slot *slot = find_slot(set, name_of(entry), hash);
+        if (slot->tag)
+            entry_at(set, slot->offset)->reach |= entry->reach;
+        else
+            *slot = (struct slot){tag_of(hash), (uint32_t)offset};
+        offset += sizeof *entry + entry->len;
+    }
+    return true;
+}
+
+static void free_set(void *self)
+{
+    struct domain_set *set = self;
+    buf_free(&set->entries);
+    mem_free(set->slots);
+}
+
+const struct set_type domain_set_type = {sizeof(struct domain_set), add, seal, free_set};
+
+bool domain_set_has(const struct domain_set *set, struct str host)
+{
+    for (enum reach needed = REACH_SELF; host.len; needed = REACH_SUBDOMAINS) {
+        const struct slot *slot = find_slot(set, host, hash_keyed(host));
+        if (slot->tag && (entry_at(set, slot->offset)->reach & needed))
+            return true;
+        str_cut(&host, '.');
+    }
+    return false;
+}

@@ -1,0 +1,11 @@
+/* Sets of host names. "example.com" is that host, "*.example.com" its subdomains, and
+ * ".example.com" both. A search costs one hash for each label, however large the set. */
+#pragma once
+
+#include "rules/set.h"
+
+struct domain_set;
+extern const struct set_type domain_set_type;
+
+/* `host` is in its canonical spelling. */
+bool domain_set_has(const struct domain_set *set, struct str host);

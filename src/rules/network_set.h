@@ -1,0 +1,11 @@
+/* Sets of IP addresses: "10.0.0.1", "10.0.0.0/8", "10.0.0.0/255.0.0.0", "10.0.0.5-10.0.0.9", their
+ * IPv6 forms, and "all", "ipv4" and "ipv6". A search takes O(log n). */
+#pragma once
+
+#include "net/address.h"
+#include "rules/set.h"
+
+struct network_set;
+extern const struct set_type network_set_type;
+
+bool network_set_has(const struct network_set *set, const struct address *address);

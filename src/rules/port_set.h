@@ -1,0 +1,9 @@
+/* Sets of ports: "443" or "1025-65535". */
+#pragma once
+
+#include "rules/set.h"
+
+struct port_set;
+extern const struct set_type port_set_type;
+
+bool port_set_has(const struct port_set *set, uint16_t port);

@@ -1,0 +1,19 @@
+#include "rules/refresh.h"
+
+#include "rules/regex_set.h"
+
+const struct http_refresh_rule *refresh_find(const struct refresh_list *list,
+                                             const struct facts *facts)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        const struct refresh_entry *entry = &list->items[i];
+        enum acl_answer answer = condition_test(&entry->when, facts);
+        if (answer != ACL_NO && entry->match) {
+            enum acl_answer url_answer = regex_set_search(entry->match, facts->url);
+            answer = MIN(answer, url_answer);
+        }
+        if (answer != ACL_NO)
+            return answer == ACL_YES ? &entry->rule : NULL;
+    }
+    return NULL;
+}

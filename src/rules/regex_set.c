@@ -1,0 +1,210 @@
+#include "rules/regex_set.h"
+
+#include "base/buf.h"
+#include "base/mem.h"
+
+#include <pthread.h>
+#include <time.h>
+
+#define PCRE2_CODE_UNIT_WIDTH 8
+#include <pcre2.h>
+
+/* PCRE2 counts steps afresh at each place where a match might start, so its limit alone does not
+ * bound a search of a long text. We try a window of places at a time and watch the clock between.
+ */
+enum {
+    WINDOW = 256
+};
+
+struct regex {
+    pcre2_code *code;
+    bool anchored;
+};
+
+struct regex_set {
+    struct buf regexes;
+};
+
+/* What one thread needs in order to search. */
+struct scratch {
+    pcre2_match_data *match;
+    pcre2_match_context *context;
+    pcre2_jit_stack *stack;
+    struct buf decoded;
+};
+
+static bool compile(struct regex_set *set, struct str value, uint32_t options, struct error *error)
+{
+    /* A decoded URL may hold a line feed, which must be a byte like any other. */
+    options |= PCRE2_DOTALL | PCRE2_DOLLAR_ENDONLY | PCRE2_NEVER_UTF | PCRE2_USE_OFFSET_LIMIT;
+    int cause;
+    size_t offset;
+    if (!buf_reserve(&set->regexes, sizeof(struct regex)))
+        return error_set(error, "out of memory");
+    pcre2_code *code =
+        pcre2_compile((PCRE2_SPTR)value.data, value.len, options, &cause, &offset, NULL);
+    if (!code) {
+        PCRE2_UCHAR message[256];
+        pcre2_get_error_message(cause, message, sizeof message);
+        return error_set(error, "the regular expression \"%.*s\" is wrong at character %zu: %s",
+                         STR_ARG(str_take(value, 200)), MIN(offset + 1, value.len), message);
+    }
+    /* Where executable memory is forbidden this fails, and PCRE2 interprets instead. */
+    pcre2_jit_compile(code, PCRE2_JIT_COMPLETE);
+    pcre2_pattern_info(code, PCRE2_INFO_ALLOPTIONS, &options);
+    struct regex regex = {code, options & PCRE2_ANCHORED};
+    buf_add_bytes(&set->regexes, &regex, sizeof regex);
+    return true;
+}
+
+static bool add(void *set, struct str value, struct error *error)
+{
+    return compile(set, value, 0, error);
+}
+
+static bool add_nocase(void *set, struct str value, struct error *error)
+{
+    return compile(set, value, PCRE2_CASELESS, error);
+}
+
+static size_t count_of(const struct regex_set *set)
+{
+    return set->regexes.len / sizeof(struct regex);
+}
+
+static const struct regex *regex_at(const struct regex_set *set, size_t index)
+{
+    return (const struct regex *)set->regexes.data + index;
+}
+
+static void free_set(void *self)
+{
+    struct regex_set *set = self;
+    for (size_t i = 0; i < count_of(set); i++)
+        pcre2_code_free(regex_at(set, i)->code);
+    buf_free(&set->regexes);
+}
+
+const struct set_type regex_set_type = {sizeof(struct regex_set), add, NULL, free_set};
+const struct set_type regex_set_type_nocase = {sizeof(struct regex_set), add_nocase, NULL,
+                                               free_set};
+
+static pthread_key_t scratch_key;
+
+static void free_scratch(void *self)
+{
+    struct scratch *scratch = self;
+    pcre2_match_data_free(scratch->match);
+    pcre2_match_context_free(scratch->context);
+    pcre2_jit_stack_free(scratch->stack);
+    buf_free(&scratch->decoded);
+    mem_free(scratch);
+}
+
+__attribute__((constructor)) static void create_scratch_key(void)
+{
+    int failure = pthread_key_create(&scratch_key, free_scratch);
+    ASSERT(!failure);
+}
+
+static struct scratch *get_scratch(void)
+{
+    struct scratch *scratch = pthread_getspecific(scratch_key);
+    if (scratch)
+        return scratch;
+    scratch = mem_zalloc(sizeof *scratch);
+    if (!scratch)
+        return NULL;
+    scratch->match = pcre2_match_data_create(1, NULL);
+    scratch->context = pcre2_match_context_create(NULL);
+    scratch->stack = pcre2_jit_stack_create(KB(32), REGEX_MAX_STACK, NULL);
+    if (!scratch->match || !scratch->context || pthread_setspecific(scratch_key, scratch) != 0) {
+        free_scratch(scratch);
+        return NULL;
+    }
+    pcre2_jit_stack_assign(scratch->context, NULL, scratch->stack);
+    pcre2_set_match_limit(scratch->context, REGEX_MAX_STEPS);
+    pcre2_set_heap_limit(scratch->context, REGEX_MAX_STACK / KB(1));
+    return scratch;
+}
+
+struct stopwatch {
+    usec_t began, cpu_began;
+};
+
+/* Goes by CPU time, so that a busy machine fails nothing. That clock costs a system call, and is
+ * read only once a search has proved slow. */
+static bool is_out_of_time(struct stopwatch *watch)
+{
+    usec_t now = clock_monotonic();
+    if (!watch->began)
+        watch->began = now;
+    if (now - watch->began < MILLISECONDS(1))
+        return false;
+    struct timespec spent;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &spent);
+    usec_t cpu = SECONDS(spent.tv_sec) + spent.tv_nsec / 1000;
+    if (!watch->cpu_began)
+        watch->cpu_began = cpu;
+    return cpu - watch->cpu_began > REGEX_MAX_CPU_TIME;
+}
+
+static enum acl_answer search_one(const struct regex *regex, struct str text,
+                                  struct scratch *scratch)
+{
+    struct stopwatch watch = {0};
+    for (size_t start = 0;; start += WINDOW) {
+        bool is_last = regex->anchored || text.len - start <= WINDOW;
+        pcre2_set_offset_limit(scratch->context, is_last ? PCRE2_UNSET : start + WINDOW);
+        int result = pcre2_match(regex->code, (PCRE2_SPTR)(text.len ? text.data : ""), text.len,
+                                 start, 0, scratch->match, scratch->context);
+        if (result != PCRE2_ERROR_NOMATCH)
+            return result >= 0 ? ACL_YES : ACL_FAILED;
+        if (is_last)
+            return ACL_NO;
+        if (is_out_of_time(&watch))
+            return ACL_FAILED;
+    }
+}
+
+enum acl_answer regex_set_search(const struct regex_set *set, struct str text)
+{
+    struct scratch *scratch = get_scratch();
+    if (!scratch)
+        return ACL_FAILED;
+    enum acl_answer best = ACL_NO;
+    for (size_t i = 0; i < count_of(set) && best != ACL_YES; i++) {
+        enum acl_answer answer = search_one(regex_at(set, i), text, scratch);
+        best = MAX(best, answer);
+    }
+    return best;
+}
+
+/* As in Squid, "%%" is "%", while "%00" and a broken escape stay as they are. */
+static struct str decode(struct str text, char *out)
+{
+    size_t len = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        char c = text.data[i];
+        if (c == '%' && i + 1 < text.len && text.data[i + 1] == '%') {
+            i++;
+        } else if (c == '%' && i + 2 < text.len) {
+            int high = ascii_hex_value(text.data[i + 1]), low = ascii_hex_value(text.data[i + 2]);
+            if (high >= 0 && low >= 0 && high + low > 0) {
+                c = (char)(high << 4 | low);
+                i += 2;
+            }
+        }
+        out[len++] = c;
+    }
+    return (struct str){out, len};
+}
+
+enum acl_answer regex_set_search_decoded(const struct regex_set *set, struct str text)
+{
+    if (!str_find(text, '%'))
+        return regex_set_search(set, text);
+    struct scratch *scratch = get_scratch();
+    char *room = scratch ? buf_reserve(&scratch->decoded, text.len) : NULL;
+    return room ? regex_set_search(set, decode(text, room)) : ACL_FAILED;
+}

@@ -1,0 +1,35 @@
+#include "rules/word_set.h"
+
+#include "base/buf.h"
+
+#include <ctype.h>
+
+struct word_set {
+    struct buf words; /* a space follows each */
+};
+
+static bool add(void *self, struct str value, struct error *error)
+{
+    struct word_set *set = self;
+    for (size_t i = 0; i < value.len; i++)
+        if (!isalnum((unsigned char)value.data[i]) && !str_find(STR("-_.+"), value.data[i]))
+            return error_set(error, "\"%.*s\" is not a single word", STR_ARG(str_take(value, 100)));
+    buf_add(&set->words, value);
+    buf_add_char(&set->words, ' ');
+    return !set->words.failed || error_set(error, "out of memory");
+}
+
+static void free_set(void *set)
+{
+    buf_free(&((struct word_set *)set)->words);
+}
+
+const struct set_type word_set_type = {sizeof(struct word_set), add, NULL, free_set};
+
+bool word_set_has(const struct word_set *set, struct str word)
+{
+    for (struct str rest = buf_str(&set->words); rest.len;)
+        if (str_equal_nocase(str_cut(&rest, ' '), word))
+            return true;
+    return false;
+}

@@ -1,0 +1,9 @@
+/* Small sets of words, such as methods, in which letter case does not count. */
+#pragma once
+
+#include "rules/set.h"
+
+struct word_set;
+extern const struct set_type word_set_type;
+
+bool word_set_has(const struct word_set *set, struct str word);
