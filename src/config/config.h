@@ -2,11 +2,15 @@
 #pragma once
 
 #include "config/settings.h"
-#include "rules/rules.h"
+
+#define CONFIG_MAX_FILE_SIZE MB(16)
 
 /* Reads and checks the file at `path`; NULL gives every default. The caller holds the result. It
  * may be slow, and may run on any thread. An error reads "FILE:LINE:COLUMN: cause". */
 MUST_CHECK struct config *config_load(const char *path, struct error *error);
+
+/* The same for UTF-8 `text`, as if it were the content of `path`. */
+MUST_CHECK struct config *config_parse(struct str text, const char *path, struct error *error);
 
 /* Any thread. config_hold returns its argument. The last release frees; NULL is ignored. */
 struct config *config_hold(const struct config *config);

@@ -1,3 +1,20 @@
 libwebcache_a_SOURCES += \
+	src/config/cache_types.c \
+	src/config/config.c \
 	src/config/config.h \
-	src/config/settings.h
+	src/config/keys.c \
+	src/config/keys.h \
+	src/config/node.c \
+	src/config/node.h \
+	src/config/option.c \
+	src/config/option.h \
+	src/config/place_types.c \
+	src/config/rule_types.c \
+	src/config/settings.h \
+	src/config/simple_types.c \
+	src/config/table.c \
+	src/config/types.h \
+	src/config/yaml_advice.c \
+	src/config/yaml_advice.h \
+	src/config/yaml_tree.c \
+	src/config/yaml_tree.h

@@ -4,6 +4,7 @@
 #include "base/arena.h"
 #include "net/address.h"
 #include "policy/policy.h"
+#include "rules/rules.h"
 
 #include <stdatomic.h>
 
@@ -26,6 +27,12 @@ struct disk_directory {
     struct policy_spec policy;
 };
 
+struct disk_list {
+    struct disk_directory *items;
+    size_t count;
+};
+
+/* Paths are absolute, except `path`. The rule lists and `manager` are never NULL. */
 struct config {
     atomic_uint references;
     struct arena arena;
@@ -59,18 +66,16 @@ struct config {
     struct {
         uint64_t head_size; /* of a request or a response */
         uint64_t connections;
-        uint64_t connections_per_client;
+        uint64_t connections_per_client; /* 0: three quarters of all */
     } limits;
 
     struct {
+        struct policy_spec policy; /* only what the tiers inherit: use theirs */
         struct {
             uint64_t size, max_object;
             struct policy_spec policy;
         } memory;
-        struct {
-            struct disk_directory *items;
-            size_t count;
-        } disk;
+        struct disk_list disk;
         bool collapse;
         const struct rule_list *rules;      /* allow or deny caching; no match allows */
         const struct refresh_list *refresh; /* freshness by URL */

@@ -1,0 +1,55 @@
+# webcache's configuration. Every key is optional, and "man webcache.yaml" lists them all.
+# Check a change with "webcache -k parse", then send SIGHUP to apply it.
+#
+# As it stands, this file serves the local network and refuses everyone else.
+
+# Port 3128 on every address. To serve this machine alone, write localhost:3128.
+listen: 3128
+
+# The default is one for each core.
+#workers: 2
+
+cache:
+  memory:
+    size: 256MB
+    max_object: 6MB
+
+  # Without this there is no disk tier.
+  #disk:
+  #  - {path: /var/cache/webcache, size: 10GB}
+
+  # What may not be cached.
+  #rules:
+  #  - deny intranet
+
+  # How long a response stays fresh when its origin does not say.
+  #refresh:
+  #  - {match: '\.(deb|rpm)$', min: 30d, percent: 100, max: 90d}
+
+# Named sets of requests. These are built in, and may be redefined: all, localhost, localnet,
+# to_localhost, to_linklocal, manager, CONNECT, Safe_ports and SSL_ports.
+acls:
+  # The clients to serve. The built-in localnet is every private range.
+  #localnet: {src: [192.168.1.0/24, "fd00:1::/64"]}
+
+  # The clients that may see the status page and the metrics.
+  #manager: {src: [127.0.0.1, 192.168.1.10]}
+
+  # A leading dot takes in the subdomains. A list file has one value a line.
+  #ads: {dstdomain: [.ads.example, {file: /etc/webcache/ads.txt}]}
+  #intranet: {dstdomain: .corp.example}
+
+# The first rule that matches decides, and no match refuses.
+access:
+  #- deny ads
+  - allow localhost
+  - deny !localnet
+  - deny !Safe_ports
+  - deny CONNECT !SSL_ports     # tunnels are for HTTPS
+  - deny to_localhost           # this machine's own services
+  - deny to_linklocal           # a cloud's metadata service
+  - allow localnet
+
+log:
+  access: stdout                # or none, or a path such as /var/log/webcache/access.log
+  format: squid                 # or common, combined or json

@@ -1,0 +1,94 @@
+#include "config/config.h"
+
+#include "base/mem.h"
+#include "base/text.h"
+#include "config/option.h"
+#include "config/yaml_tree.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <unistd.h>
+
+/* The absolute folder of `path`, so that paths in the snapshot survive a change of directory. */
+static bool find_folder(const char *path, struct reader *reader)
+{
+    char current[PATH_MAX] = "";
+    if (path[0] != '/' && !getcwd(current, sizeof current))
+        return error_set(reader->error, "cannot find the current directory: %s", strerror(errno));
+    const char *slash = strrchr(path, '/');
+    struct buf folder = {.arena = reader->arena};
+    buf_printf(&folder, "%s/%.*s", current, STR_ARG(str_between(path, slash ? slash : path)));
+    reader->folder = folder.data;
+    return !folder.failed || error_set(reader->error, "out of memory");
+}
+
+static bool read_text(struct config *config, struct str text, struct error *error)
+{
+    struct arena tree = {0};
+    struct reader reader = {
+        .root = yaml_tree_parse(text, config->path, &tree, error),
+        .arena = &config->arena,
+        .scope = {.arena = &config->arena},
+        .error = error,
+    };
+    bool ok = reader.root && find_folder(config->path ? config->path : "/", &reader) &&
+              options_read(&reader, config_options, reader.root, config);
+    scope_free(&reader.scope);
+    arena_clear(&tree);
+    return ok;
+}
+
+struct config *config_parse(struct str text, const char *path, struct error *error)
+{
+    struct config *config = mem_zalloc(sizeof *config);
+    if (config) {
+        atomic_init(&config->references, 1);
+        config->path = path ? arena_strdup(&config->arena, str_from(path)) : NULL;
+    }
+    if (!config || (path && !config->path))
+        error_set(error, "out of memory");
+    else if (read_text(config, text, error))
+        return config;
+    config_release(config);
+    return NULL;
+}
+
+struct config *config_load(const char *path, struct error *error)
+{
+    struct buf text = {0};
+    struct config *config = NULL;
+    if (!path || text_read_file(path, CONFIG_MAX_FILE_SIZE, &text, error))
+        config = config_parse(buf_str(&text), path, error);
+    buf_free(&text);
+    return config;
+}
+
+struct config *config_hold(const struct config *config)
+{
+    struct config *held = (struct config *)config;
+    atomic_fetch_add_explicit(&held->references, 1, memory_order_relaxed);
+    return held;
+}
+
+void config_release(const struct config *config)
+{
+    struct config *held = (struct config *)config;
+    if (!held || atomic_fetch_sub_explicit(&held->references, 1, memory_order_acq_rel) > 1)
+        return;
+    arena_clear(&held->arena);
+    mem_free(held);
+}
+
+bool config_needs_restart(const struct config *running, const struct config *loaded,
+                          struct error *names)
+{
+    names->text[0] = '\0';
+    for (const struct option *option = config_options; option->key; option++) {
+        if (!option->needs_restart || option->type->equal((const char *)running + option->offset,
+                                                          (const char *)loaded + option->offset))
+            continue;
+        struct error so_far = *names;
+        error_set(names, "%s%s%s", so_far.text, so_far.text[0] ? ", " : "", option->key);
+    }
+    return names->text[0] != '\0';
+}

@@ -1,0 +1,7 @@
+/* Finds the keys that no option has, and says what was probably meant. */
+#pragma once
+
+#include "config/option.h"
+
+/* Checks `map` and the sections within it. The values of options are not looked into. */
+MUST_CHECK bool keys_check(const struct option *table, const struct node *map, struct error *error);

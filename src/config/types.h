@@ -1,0 +1,37 @@
+/* The types that an option can have, each with the type of the field that it fills. */
+#pragma once
+
+#include "config/option.h"
+
+/* simple_types.c */
+extern const struct option_type type_switch;   /* bool */
+extern const struct option_type type_number;   /* uint64_t */
+extern const struct option_type type_percent;  /* unsigned */
+extern const struct option_type type_size;     /* uint64_t */
+extern const struct option_type type_duration; /* usec_t */
+extern const struct option_type type_choice;   /* an enum */
+extern const struct option_type type_name;     /* const char * */
+
+/* place_types.c */
+extern const struct option_type type_path;            /* const char *, absolute */
+extern const struct option_type type_log_destination; /* the `access` of a config's `log` */
+extern const struct option_type type_listeners;       /* struct address_list */
+extern const struct option_type type_name_servers;    /* struct address_list */
+
+/* cache_types.c */
+extern const struct option_type type_policy;  /* struct policy_spec */
+extern const struct option_type type_disks;   /* struct disk_list */
+extern const struct option_type type_refresh; /* const struct refresh_list * */
+
+/* rule_types.c */
+extern const struct option_type type_acls;          /* the reader's scope, and the manager ACL */
+extern const struct option_type type_request_rules; /* const struct rule_list * */
+extern const struct option_type type_rules;         /* likewise, but may ask about the response */
+extern const struct option_type type_condition;     /* struct condition */
+extern const struct option_type type_regexes;       /* const struct regex_set * */
+
+/* Whether two `const char *` fields, which may hold NULL, say the same. */
+bool type_text_equal(const void *a, const void *b);
+
+/* Makes `text` an absolute path in the snapshot, without "." or needless slashes. */
+MUST_CHECK const char *type_path_resolve(struct reader *reader, struct str text);

@@ -1,0 +1,39 @@
+#include "config/yaml_advice.h"
+
+const char yaml_advice_on_tags[] =
+    "YAML reads a leading \"!\" as a tag; put the value in quotes, as in \"!name\"";
+
+static struct str line_at(struct str text, struct place place)
+{
+    for (unsigned line = 1; line < place.line; line++)
+        str_cut(&text, '\n');
+    return str_cut(&text, '\n');
+}
+
+static bool contains(struct str text, const char *part)
+{
+    return text.len && memmem(text.data, text.len, part, strlen(part));
+}
+
+const char *yaml_advice(struct str text, struct place place, const char *problem,
+                        const char *context)
+{
+    struct str line = line_at(text, place);
+    struct str at = str_skip(line, place.column - 1), doing = str_from(context);
+    if (str_starts_with(at, STR("\t")) || strstr(problem, "tab character"))
+        return "YAML does not allow a tab here; indent with spaces";
+    if (contains(doing, "an alias"))
+        return "YAML reads a leading \"*\" as an alias; put the value in quotes, as in "
+               "\"*.example.com\"";
+    if (contains(doing, "a tag") || strstr(problem, "tag handle"))
+        return yaml_advice_on_tags;
+    if (strstr(problem, "unknown escape"))
+        return "a backslash in double quotes starts an escape; put a regular expression in single "
+               "quotes";
+    if (str_starts_with(at, STR(":")) && !str_starts_with(at, STR(": ")) && at.len > 1)
+        return "put an address that starts with \":\" or \"[\" in quotes, as in \"[::1]:3128\"";
+    if (strstr(problem, "mapping values are not allowed"))
+        return "a key cannot start here; check the indentation, and that the key on the line "
+               "before ends in \": \"";
+    return NULL;
+}
