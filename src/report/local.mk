@@ -1,6 +1,17 @@
 libwebcache_a_SOURCES += \
+	src/report/access_log.c \
 	src/report/access_log.h \
+	src/report/counters.c \
 	src/report/counters.h \
+	src/report/log_file.c \
 	src/report/log_file.h \
+	src/report/log_line.c \
 	src/report/log_line.h \
+	src/report/record.c \
 	src/report/record.h
+
+unit_tests_SOURCES += \
+	tests/unit/report/access_log_test.c \
+	tests/unit/report/counters_test.c \
+	tests/unit/report/log_line_test.c \
+	tests/unit/report/sample.h

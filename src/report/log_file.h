@@ -14,7 +14,7 @@ struct log_owner {
 struct log_file {
     int fd;
     bool is_stream; /* it has a reader, who may stall */
-    bool mid_line;  /* the last byte written did not end a line */
+    bool mid_line;  /* part of a line could not be taken back */
 };
 
 /* Opens `path` for appending. NULL, or a link to stdout or stderr, means that inherited

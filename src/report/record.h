@@ -40,8 +40,8 @@ struct record {
     int status;          /* 0 if no response was begun */
     uint64_t bytes_sent; /* to the client, with headers */
     uint64_t bytes_received;
-    int64_t object_size; /* of the whole body, whatever part was sent; -1 if unknown */
-    struct str method, url;
+    int64_t object_size;    /* of the whole body, whatever part was sent; -1 if unknown */
+    struct str method, url; /* the caller leaves out any user name and password */
     int minor_version;
     const struct address *server; /* NULL if none was contacted */
     struct str user, content_type, referer, user_agent;

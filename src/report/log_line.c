@@ -1,0 +1,242 @@
+#include "report/log_line.h"
+
+#include "base/escape.h"
+
+#include <time.h>
+
+/* Where a text stands decides which of its bytes could be taken for syntax. */
+enum place {
+    PLACE_BARE = 1,   /* between spaces */
+    PLACE_QUOTED = 2, /* between double quotes */
+    PLACE_USER = 4,   /* just before the bracketed date, and encoded by Squid too */
+    PLACE_JSON = 8,
+    PLACE_ANY = 15,
+};
+
+static const uint8_t unsafe_in[256] = {
+    [0 ... 0x1f] = PLACE_ANY,
+    [' '] = PLACE_BARE | PLACE_USER,
+    ['"'] = PLACE_QUOTED | PLACE_USER | PLACE_JSON,
+    ['%'] = PLACE_USER,
+    ['['] = PLACE_USER,
+    ['\\'] = PLACE_QUOTED | PLACE_USER | PLACE_JSON,
+    [']'] = PLACE_USER,
+    [0x7f ... 0xff] = PLACE_ANY,
+};
+
+static size_t safe_len(struct str text, unsigned places)
+{
+    size_t len = 0;
+    while (len < text.len && !(unsafe_in[(uint8_t)text.data[len]] & places))
+        len++;
+    return len;
+}
+
+/* Percent-encodes what is unsafe. An empty text is a dash. */
+static void add_text(struct buf *out, struct str text, unsigned places)
+{
+    static const char hex[] = "0123456789abcdef";
+    if (!text.len)
+        buf_add_char(out, '-');
+    while (text.len) {
+        size_t len = safe_len(text, places);
+        buf_add_bytes(out, text.data, len);
+        if (len < text.len) {
+            uint8_t byte = (uint8_t)text.data[len];
+            buf_add_bytes(out, (char[]){'%', hex[byte >> 4], hex[byte & 15]}, 3);
+        }
+        text = str_skip(text, len + 1);
+    }
+}
+
+static void add_padded(struct buf *out, uint64_t value, unsigned width, char padding)
+{
+    for (uint64_t bound = 10; width > 1; width--, bound *= 10)
+        if (value < bound)
+            buf_add_char(out, padding);
+    buf_add_u64(out, value);
+}
+
+static void add_thousandths(struct buf *out, uint64_t thousandths)
+{
+    buf_add_u64(out, thousandths / 1000);
+    buf_add_char(out, '.');
+    add_padded(out, thousandths % 1000, 3, '0');
+}
+
+static void add_ip(struct buf *out, const struct address *address)
+{
+    buf_add(out, str_from(address_format_ip(address).text));
+}
+
+static void add_result(struct buf *out, const struct record *record)
+{
+    buf_add(out, record_result_name(record->result));
+    if (record->ending == ENDING_ABORTED)
+        buf_add(out, STR("_ABORTED"));
+    else if (record->ending == ENDING_TIMED_OUT)
+        buf_add(out, STR("_TIMEDOUT"));
+}
+
+static void add_hierarchy(struct buf *out, const struct record *record)
+{
+    buf_add(out, record->server ? STR("HIER_DIRECT") : STR("HIER_NONE"));
+}
+
+static void add_method_and_url(struct buf *out, const struct record *record, struct str url,
+                               unsigned places)
+{
+    add_text(out, record->method, places);
+    buf_add_char(out, ' ');
+    add_text(out, url.len ? url : STR("error:invalid-request"), places);
+}
+
+static uint64_t not_negative(int64_t value)
+{
+    return (uint64_t)MAX(value, 0);
+}
+
+/* The content type without its parameters. */
+static struct str media_type(const struct record *record)
+{
+    struct str rest = record->content_type;
+    return str_trim(str_cut(&rest, ';'));
+}
+
+static void add_squid(struct buf *out, const struct record *record, struct str url)
+{
+    add_thousandths(out, not_negative(record->finished) / 1000);
+    buf_add_char(out, ' ');
+    add_padded(out, not_negative(record->elapsed) / 1000, 6, ' ');
+    buf_add_char(out, ' ');
+    add_ip(out, &record->client);
+    buf_add_char(out, ' ');
+    add_result(out, record);
+    buf_add_char(out, '/');
+    add_padded(out, not_negative(record->status), 3, '0');
+    buf_add_char(out, ' ');
+    buf_add_u64(out, record->bytes_sent);
+    buf_add_char(out, ' ');
+    add_method_and_url(out, record, url, PLACE_BARE);
+    buf_add_char(out, ' ');
+    add_text(out, record->user, PLACE_USER);
+    buf_add_char(out, ' ');
+    add_hierarchy(out, record);
+    buf_add_char(out, '/');
+    if (record->server)
+        add_ip(out, record->server);
+    else
+        buf_add_char(out, '-');
+    buf_add_char(out, ' ');
+    add_text(out, media_type(record), PLACE_BARE);
+}
+
+static struct str local_time(struct log_calendar *calendar, usec_t when)
+{
+    time_t second = when / SECONDS(1);
+    if (second != calendar->second || !calendar->text[0]) {
+        struct tm parts;
+        calendar->second = second;
+        if (!localtime_r(&second, &parts) ||
+            !strftime(calendar->text, sizeof calendar->text, "%d/%b/%Y:%H:%M:%S %z", &parts))
+            calendar->text[0] = '\0';
+    }
+    return str_from(calendar->text);
+}
+
+static void add_common(struct buf *out, const struct record *record, struct str url,
+                       struct str time, bool combined)
+{
+    add_ip(out, &record->client);
+    buf_add(out, STR(" - "));
+    add_text(out, record->user, PLACE_USER);
+    buf_add(out, STR(" ["));
+    buf_add(out, time);
+    buf_add(out, STR("] \""));
+    add_method_and_url(out, record, url, PLACE_BARE | PLACE_QUOTED);
+    buf_add(out, STR(" HTTP/1."));
+    buf_add_u64(out, not_negative(record->minor_version));
+    buf_add(out, STR("\" "));
+    buf_add_u64(out, not_negative(record->status));
+    buf_add_char(out, ' ');
+    buf_add_u64(out, record->bytes_sent);
+    if (combined) {
+        buf_add(out, STR(" \""));
+        add_text(out, record->referer, PLACE_QUOTED);
+        buf_add(out, STR("\" \""));
+        add_text(out, record->user_agent, PLACE_QUOTED);
+        buf_add_char(out, '"');
+    }
+    buf_add_char(out, ' ');
+    add_result(out, record);
+    buf_add_char(out, ':');
+    add_hierarchy(out, record);
+}
+
+#define KEY(name) STR(",\"" name "\":")
+
+static void add_member(struct buf *out, struct str key, struct str text)
+{
+    if (!text.len)
+        return;
+    buf_add(out, key);
+    if (safe_len(text, PLACE_JSON) < text.len) {
+        escape_json(out, text);
+        return;
+    }
+    buf_add_char(out, '"');
+    buf_add(out, text);
+    buf_add_char(out, '"');
+}
+
+static void add_json(struct buf *out, const struct record *record, struct str url)
+{
+    buf_add(out, STR("{\"time\":"));
+    add_thousandths(out, not_negative(record->finished) / 1000);
+    buf_add(out, KEY("elapsed_ms"));
+    add_thousandths(out, not_negative(record->elapsed));
+    add_member(out, KEY("client"), str_from(address_format_ip(&record->client).text));
+    buf_add(out, STR(",\"result\":\""));
+    add_result(out, record);
+    buf_add_char(out, '"');
+    buf_add(out, KEY("status"));
+    buf_add_u64(out, not_negative(record->status));
+    buf_add(out, KEY("bytes"));
+    buf_add_u64(out, record->bytes_sent);
+    if (record->object_size >= 0) {
+        buf_add(out, KEY("object_size"));
+        buf_add_u64(out, (uint64_t)record->object_size);
+    }
+    add_member(out, KEY("method"), record->method);
+    add_member(out, KEY("url"), url);
+    add_member(out, KEY("user"), record->user);
+    if (record->server)
+        add_member(out, KEY("server"), str_from(address_format_ip(record->server).text));
+    add_member(out, KEY("type"), media_type(record));
+    add_member(out, KEY("class"), record->class_name);
+    add_member(out, KEY("not_stored"), record->not_stored);
+    add_member(out, KEY("referer"), record->referer);
+    add_member(out, KEY("user_agent"), record->user_agent);
+    buf_add_char(out, '}');
+}
+
+void log_line_add(struct buf *out, const struct record *record, const struct config *config,
+                  struct log_calendar *calendar)
+{
+    const char *query = config->log.query_strings ? NULL : str_find(record->url, '?');
+    struct str url = query ? str_between(record->url.data, query + 1) : record->url;
+    switch (config->log.format) {
+    case LOG_FORMAT_SQUID:
+        add_squid(out, record, url);
+        break;
+    case LOG_FORMAT_COMMON:
+    case LOG_FORMAT_COMBINED:
+        add_common(out, record, url, local_time(calendar, record->finished),
+                   config->log.format == LOG_FORMAT_COMBINED);
+        break;
+    case LOG_FORMAT_JSON:
+        add_json(out, record, url);
+        break;
+    }
+    buf_add_char(out, '\n');
+}

@@ -1,0 +1,24 @@
+#include "report/record.h"
+
+struct str record_result_name(enum result result)
+{
+    static const struct str names[RESULT_COUNT] = {
+        [RESULT_NONE] = STR_INIT("NONE_NONE"),
+        [RESULT_MISS] = STR_INIT("TCP_MISS"),
+        [RESULT_HIT] = STR_INIT("TCP_HIT"),
+        [RESULT_MEM_HIT] = STR_INIT("TCP_MEM_HIT"),
+        [RESULT_IMS_HIT] = STR_INIT("TCP_IMS_HIT"),
+        [RESULT_INM_HIT] = STR_INIT("TCP_INM_HIT"),
+        [RESULT_CF_HIT] = STR_INIT("TCP_CF_HIT"),
+        [RESULT_STALE_HIT] = STR_INIT("TCP_STALE_HIT"),
+        [RESULT_REFRESH_UNMODIFIED] = STR_INIT("TCP_REFRESH_UNMODIFIED"),
+        [RESULT_REFRESH_MODIFIED] = STR_INIT("TCP_REFRESH_MODIFIED"),
+        [RESULT_REFRESH_FAIL_OLD] = STR_INIT("TCP_REFRESH_FAIL_OLD"),
+        [RESULT_REFRESH_FAIL_ERR] = STR_INIT("TCP_REFRESH_FAIL_ERR"),
+        [RESULT_CLIENT_REFRESH_MISS] = STR_INIT("TCP_CLIENT_REFRESH_MISS"),
+        [RESULT_DENIED] = STR_INIT("TCP_DENIED"),
+        [RESULT_TUNNEL] = STR_INIT("TCP_TUNNEL"),
+    };
+    ASSERT(result < RESULT_COUNT);
+    return names[result];
+}
