@@ -72,6 +72,8 @@ enum http_name {
 /* A set of names is a uint64_t made of these. */
 #define HTTP_BIT(name) ((uint64_t)1 << (name))
 
+#define HTTP_COOKIE_FIELDS (HTTP_BIT(HTTP_SET_COOKIE) | HTTP_BIT(HTTP_SET_COOKIE2))
+
 struct http_field {
     struct str name, value; /* the value is trimmed, and holds no CR, LF or NUL */
     enum http_name id;

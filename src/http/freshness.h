@@ -22,6 +22,12 @@ struct http_refresh_rule {
 /* 0, 20%, 3 days. */
 extern const struct http_refresh_rule http_default_refresh_rule;
 
+static inline const struct http_refresh_rule *
+http_rule_or_default(const struct http_refresh_rule *rule)
+{
+    return rule ? rule : &http_default_refresh_rule;
+}
+
 /* These numbers are saved on disk. */
 enum http_freshness_flag {
     HTTP_ALWAYS_VALIDATE = 1, /* no-cache */

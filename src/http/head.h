@@ -11,6 +11,7 @@ struct http_head {
 
     unsigned status; /* responses: 100 to 999 */
     struct str reason;
+    bool is_merged; /* made by http_stored_update, not received */
 
     unsigned minor_version; /* 0 or 1 */
     bool keep_alive;        /* by version, Connection and Proxy-Connection; framing may overrule */
@@ -26,6 +27,8 @@ struct http_fault {
     unsigned status;    /* to answer the client with; 502 when a response is at fault */
     const char *reason; /* a static phrase for people, without any of the peer's bytes */
 };
+
+#define HTTP_NO_MEMORY "the proxy is short of memory"
 
 /* Fills `fault` and returns false. */
 static inline bool http_refuse(struct http_fault *fault, unsigned status, const char *reason)

@@ -1,21 +1,43 @@
 libwebcache_a_SOURCES += \
+	src/http/body.c \
 	src/http/body.h \
+	src/http/cache_control.c \
 	src/http/cache_control.h \
+	src/http/conditional.c \
 	src/http/conditional.h \
+	src/http/date.c \
 	src/http/date.h \
+	src/http/field.c \
 	src/http/field.h \
+	src/http/framing.c \
 	src/http/framing.h \
+	src/http/freshness.c \
 	src/http/freshness.h \
+	src/http/head.c \
 	src/http/head.h \
+	src/http/host.c \
 	src/http/host.h \
+	src/http/method.c \
 	src/http/method.h \
+	src/http/parse.c \
 	src/http/parse.h \
+	src/http/range.c \
 	src/http/range.h \
+	src/http/scan.c \
 	src/http/scan.h \
+	src/http/status.c \
 	src/http/status.h \
+	src/http/storable.c \
 	src/http/storable.h \
+	src/http/stored.c \
 	src/http/stored.h \
+	src/http/syntax.c \
 	src/http/syntax.h \
+	src/http/url.c \
 	src/http/url.h \
+	src/http/vary.c \
 	src/http/vary.h \
+	src/http/volatile.c \
+	src/http/volatile.h \
+	src/http/write.c \
 	src/http/write.h

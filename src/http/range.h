@@ -4,7 +4,8 @@
 #include "http/head.h"
 
 enum {
-    HTTP_MAX_RANGES = 64
+    HTTP_MAX_RANGES = 64,
+    HTTP_MAX_PART_TYPE_LEN = 256, /* a longer Content-Type is not repeated in each part */
 };
 
 #define HTTP_UNKNOWN_LENGTH UINT64_MAX

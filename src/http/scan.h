@@ -22,6 +22,8 @@ struct http_scanner {
     uint32_t offset, line_start, lines;
 };
 
+#define HTTP_BAD_REQUEST_LINE "the request line is not METHOD TARGET HTTP/1.x"
+
 struct http_extent {
     struct str lines; /* the start line and the field lines, each with its LF */
     size_t line_count;

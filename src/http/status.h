@@ -11,3 +11,6 @@ bool http_status_has_body(unsigned status);
 
 /* Whether it may be cached though the origin gave it no lifetime (RFC 9110, 15.1). */
 bool http_status_allows_heuristic(unsigned status);
+
+/* False for those that answer one request's credentials, conditions or pace, not its URL. */
+bool http_status_allows_storing(unsigned status);

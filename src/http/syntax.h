@@ -21,10 +21,22 @@ static inline bool http_is_blank(char c)
     return c == ' ' || c == '\t';
 }
 
+static inline struct str http_trim(struct str text)
+{
+    while (text.len && http_is_blank(text.data[0]))
+        text = str_skip(text, 1);
+    while (text.len && http_is_blank(text.data[text.len - 1]))
+        text.len--;
+    return text;
+}
+
 /* How many bytes at the start of `text` are of the class. */
 size_t http_span(struct str text, enum http_char_class class);
 
 bool http_is_token(struct str text);
+
+/* The length, with its quotes, of the quoted string that `text` starts with; else 0. */
+size_t http_quoted_len(struct str text);
 
 /* Cuts the next item, trimmed and never empty, from a comma list. Commas in quotes do not count. */
 bool http_cut_item(struct str *rest, struct str *item);

@@ -1,0 +1,142 @@
+#include "http/conditional.h"
+
+#include "http/stored.h"
+#include "http/write.h"
+
+/* A file may change twice within the second of its Last-Modified. That is ruled out once Date is
+ * later, by enough to allow for two clocks (RFC 9110, 8.8.2.2). */
+#define STRONG_DATE_MARGIN SECONDS(60)
+
+#define NOT_MODIFIED_FIELDS                                                                 \
+    (HTTP_BIT(HTTP_CACHE_CONTROL) | HTTP_BIT(HTTP_CONTENT_LOCATION) | HTTP_BIT(HTTP_DATE) | \
+     HTTP_BIT(HTTP_ETAG) | HTTP_BIT(HTTP_EXPIRES) | HTTP_BIT(HTTP_VARY) |                   \
+     HTTP_BIT(HTTP_LAST_MODIFIED))
+
+struct validators {
+    struct str etag, last_modified, date;
+};
+
+static struct validators stored_validators(struct str stored)
+{
+    return (struct validators){http_stored_value(stored, HTTP_ETAG),
+                               http_stored_value(stored, HTTP_LAST_MODIFIED),
+                               http_stored_value(stored, HTTP_DATE)};
+}
+
+static struct validators head_validators(const struct http_head *head)
+{
+    return (struct validators){http_value(head, HTTP_ETAG), http_value(head, HTTP_LAST_MODIFIED),
+                               http_value(head, HTTP_DATE)};
+}
+
+static struct str opaque_tag(struct str etag)
+{
+    return str_starts_with(etag, STR("W/")) ? str_skip(etag, 2) : etag;
+}
+
+static bool match_weakly(struct str a, struct str b)
+{
+    return a.len && str_equal(opaque_tag(a), opaque_tag(b));
+}
+
+static bool is_strong_etag(struct str etag)
+{
+    return etag.len >= 2 && etag.data[0] == '"' && etag.data[etag.len - 1] == '"';
+}
+
+static bool has_strong_date(const struct validators *validators)
+{
+    usec_t modified = http_date_parse(validators->last_modified);
+    return modified != HTTP_NO_TIME &&
+           http_date_parse(validators->date) >= modified + STRONG_DATE_MARGIN;
+}
+
+static bool same_date(struct str a, struct str b)
+{
+    usec_t time = http_date_parse(a);
+    return str_equal(a, b) || (time != HTTP_NO_TIME && time == http_date_parse(b));
+}
+
+static bool none_match_fails(const struct http_head *request, struct str etag)
+{
+    struct http_list list = http_list_of(request, HTTP_IF_NONE_MATCH);
+    for (struct str item; http_list_next(&list, &item);)
+        if (str_equal(item, STR("*")) || match_weakly(etag, item))
+            return true;
+    return false;
+}
+
+bool http_is_not_modified(const struct http_head *request, unsigned status, struct str stored,
+                          const struct http_freshness *freshness)
+{
+    if (status / 100 != 2)
+        return false;
+    if (http_has(request, HTTP_IF_NONE_MATCH))
+        return none_match_fails(request, http_stored_value(stored, HTTP_ETAG));
+    if (!http_has_one(request, HTTP_IF_MODIFIED_SINCE))
+        return false;
+    usec_t modified =
+        freshness->last_modified != HTTP_NO_TIME ? freshness->last_modified : freshness->date;
+    return modified <= http_date_parse(http_value(request, HTTP_IF_MODIFIED_SINCE));
+}
+
+void http_write_not_modified(struct buf *out, struct str stored)
+{
+    http_stored_copy(out, stored, NOT_MODIFIED_FIELDS);
+}
+
+bool http_if_range_holds(const struct http_head *request, struct str stored)
+{
+    if (!http_has_one(request, HTTP_IF_RANGE))
+        return !http_has(request, HTTP_IF_RANGE);
+    struct str condition = http_value(request, HTTP_IF_RANGE);
+    struct validators have = stored_validators(stored);
+    if (is_strong_etag(condition))
+        return str_equal(condition, have.etag);
+    return has_strong_date(&have) && same_date(condition, have.last_modified);
+}
+
+void http_write_validators(struct buf *out, struct str stored)
+{
+    struct validators have = stored_validators(stored);
+    if (have.etag.len)
+        http_write_field(out, HTTP_IF_NONE_MATCH, have.etag);
+    if (http_date_parse(have.last_modified) != HTTP_NO_TIME)
+        http_write_field(out, HTTP_IF_MODIFIED_SINCE, have.last_modified);
+}
+
+static struct str strong_validator(const struct validators *have)
+{
+    if (have->etag.len)
+        return is_strong_etag(have->etag) ? have->etag : STR("");
+    return has_strong_date(have) ? have->last_modified : STR("");
+}
+
+struct str http_strong_validator(struct str stored)
+{
+    struct validators have = stored_validators(stored);
+    return strong_validator(&have);
+}
+
+bool http_may_combine(struct str stored, const struct http_head *response)
+{
+    struct validators have = stored_validators(stored), got = head_validators(response);
+    /* Some servers give every content coding the same validator. */
+    return strong_validator(&have).len && str_equal(have.etag, got.etag) &&
+           (have.etag.len || same_date(have.last_modified, got.last_modified)) &&
+           str_equal_nocase(http_stored_value(stored, HTTP_CONTENT_ENCODING),
+                            http_value(response, HTTP_CONTENT_ENCODING));
+}
+
+bool http_update_selects(struct str stored, const struct http_head *update)
+{
+    struct validators have = stored_validators(stored), got = head_validators(update);
+    bool etag_agrees = !got.etag.len || match_weakly(have.etag, got.etag);
+    bool date_agrees = !got.last_modified.len || same_date(have.last_modified, got.last_modified);
+    if (update->status != 304)
+        return etag_agrees && date_agrees;
+    /* A 304 answers validators that came from this very response, so only a conflict counts. */
+    if (have.etag.len && got.etag.len)
+        return etag_agrees;
+    return date_agrees || !have.last_modified.len;
+}

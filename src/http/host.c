@@ -1,0 +1,128 @@
+#include "http/host.h"
+
+#include <arpa/inet.h>
+
+enum {
+    MAX_LABEL_LEN = 63
+};
+
+static void set_ipv4(struct http_host *host, uint32_t address)
+{
+    char *at = host->text;
+    for (int shift = 24; shift >= 0; shift -= 8) {
+        unsigned byte = address >> shift & 255;
+        if (byte >= 100)
+            *at++ = (char)('0' + byte / 100);
+        if (byte >= 10)
+            *at++ = (char)('0' + byte / 10 % 10);
+        *at++ = (char)('0' + byte % 10);
+        *at++ = shift ? '.' : '\0';
+    }
+    host->kind = HTTP_HOST_IPV4;
+    host->len = (size_t)(at - 1 - host->text);
+}
+
+static bool parse_ipv6(struct str text, struct http_host *host)
+{
+    char copy[INET6_ADDRSTRLEN];
+    struct in6_addr address;
+    if (!str_to_c(text, copy, sizeof copy) || inet_pton(AF_INET6, copy, &address) != 1)
+        return false;
+    if (IN6_IS_ADDR_V4MAPPED(&address)) {
+        set_ipv4(host, ntohl(address.s6_addr32[3]));
+        return true;
+    }
+    host->kind = HTTP_HOST_IPV6;
+    host->len = str_from(inet_ntop(AF_INET6, &address, host->text, sizeof host->text)).len;
+    return true;
+}
+
+/* As inet_aton and browsers read it: 0x starts hexadecimal, and 0 octal. */
+static bool parse_ipv4_part(struct str part, uint64_t *value)
+{
+    int base = str_starts_with(part, STR("0x")) ? 16 : str_starts_with(part, STR("0")) ? 8 : 10;
+    *value = 0;
+    for (size_t i = base == 16 ? 2 : 0; i < part.len; i++) {
+        int digit = ascii_hex_value(part.data[i]);
+        if (digit < 0 || digit >= base)
+            return false;
+        *value = *value * (unsigned)base + (unsigned)digit;
+        if (*value > UINT32_MAX)
+            return false;
+    }
+    return true;
+}
+
+/* Each part is a byte, except that the last fills all the bytes that are left. */
+static bool parse_ipv4(struct http_host *host)
+{
+    struct str rest = http_host_str(host);
+    uint64_t address = 0, part;
+    for (int bits_left = 32; bits_left > 0; bits_left -= 8) {
+        if (!parse_ipv4_part(str_cut(&rest, '.'), &part) || part >> (rest.len ? 8 : bits_left))
+            return false;
+        if (!rest.len) {
+            set_ipv4(host, (uint32_t)(address | part));
+            return true;
+        }
+        address |= part << (bits_left - 8);
+    }
+    return false;
+}
+
+static bool is_number(struct str label)
+{
+    bool hex = str_starts_with(label, STR("0x"));
+    for (size_t i = hex ? 2 : 0; i < label.len; i++)
+        if (hex ? ascii_hex_value(label.data[i]) < 0 : !ascii_is_digit(label.data[i]))
+            return false;
+    return true;
+}
+
+/* Reads one byte of a name, decoded and in lower case. A bad escape reads as '%'. */
+static char next_byte(struct str text, size_t *at)
+{
+    char c = text.data[(*at)++];
+    if (c == '%' && text.len - *at >= 2) {
+        int high = ascii_hex_value(text.data[*at]), low = ascii_hex_value(text.data[*at + 1]);
+        if (high >= 0 && low >= 0)
+            c = (char)(high * 16 + low);
+        *at += 2;
+    }
+    return ascii_lower(c);
+}
+
+static bool parse_name(struct str text, struct http_host *host)
+{
+    size_t len = 0, label_start = 0, dots = 0;
+    for (size_t at = 0; at < text.len;) {
+        char c = next_byte(text, &at);
+        if (c == '.') {
+            dots++;
+            continue;
+        }
+        if (!(c >= 'a' && c <= 'z') && !ascii_is_digit(c) && c != '-' && c != '_')
+            return false;
+        if (dots > (len > 0) || len + dots >= HTTP_MAX_HOST_LEN)
+            return false;
+        if (dots) {
+            host->text[len++] = '.';
+            label_start = len;
+            dots = 0;
+        }
+        host->text[len++] = c;
+        if (len - label_start > MAX_LABEL_LEN)
+            return false;
+    }
+    host->kind = HTTP_HOST_NAME;
+    host->len = len;
+    host->text[len] = '\0';
+    return len && (!is_number(str_skip(http_host_str(host), label_start)) || parse_ipv4(host));
+}
+
+bool http_host_parse(struct str text, struct http_host *host)
+{
+    if (str_starts_with(text, STR("[")) && str_ends_with(text, STR("]")))
+        return parse_ipv6((struct str){text.data + 1, text.len - 2}, host);
+    return str_find(text, ':') ? parse_ipv6(text, host) : parse_name(text, host);
+}

@@ -1,0 +1,90 @@
+#include "http/storable.h"
+
+#include "http/status.h"
+#include "http/vary.h"
+
+static bool status_is_storable(unsigned status, const struct http_cache_control *directives,
+                               const struct http_freshness *freshness)
+{
+    if (directives->must_understand && !http_status_reason(status).len)
+        return false;
+    return http_status_allows_storing(status) &&
+           (freshness->lifetime != HTTP_NO_TIME || !(freshness->flags & HTTP_NO_HEURISTIC));
+}
+
+static bool is_useful(const struct http_freshness *freshness, const struct http_refresh_rule *rule)
+{
+    bool wanted_stale = MAX(freshness->stale_while_revalidate, freshness->stale_if_error) > 0 &&
+                        !(freshness->flags & (HTTP_ALWAYS_VALIDATE | HTTP_NEVER_STALE));
+    return wanted_stale || http_can_validate(freshness) || http_lifetime(freshness, rule) > 0;
+}
+
+enum http_storable http_may_store(const struct http_head *request, const struct http_head *response,
+                                  const struct http_freshness *freshness,
+                                  const struct http_refresh_rule *rule)
+{
+    rule = http_rule_or_default(rule);
+    if (request->method != HTTP_GET && !(request->method == HTTP_HEAD && response->is_merged))
+        return HTTP_UNSTORABLE_METHOD;
+    struct http_cache_control said = http_response_directives(response);
+    if (!status_is_storable(response->status, &said, freshness))
+        return HTTP_UNSTORABLE_STATUS;
+    if (!rule->ignore_no_store && http_request_directives(request).no_store)
+        return HTTP_UNSTORABLE_REQUEST_NO_STORE;
+    /* Beside must-understand, no-store is only for caches that do not (RFC 9111, 5.2.2.3). */
+    if (!rule->ignore_no_store && said.no_store && !said.must_understand)
+        return HTTP_UNSTORABLE_NO_STORE;
+    if (!rule->ignore_private && said.is_private)
+        return HTTP_UNSTORABLE_PRIVATE;
+    if (http_has(request, HTTP_AUTHORIZATION) && !said.is_public && !said.must_revalidate &&
+        said.s_maxage == HTTP_NO_TIME)
+        return HTTP_UNSTORABLE_AUTHORIZATION;
+    if (response->present & HTTP_COOKIE_FIELDS && !said.is_public && freshness->lifetime <= 0)
+        return HTTP_UNSTORABLE_COOKIE;
+    if (!http_vary_is_usable(response))
+        return HTTP_UNSTORABLE_VARY;
+    return is_useful(freshness, rule) ? HTTP_STORABLE : HTTP_UNSTORABLE_USELESS;
+}
+
+const char *http_storable_text(enum http_storable reason)
+{
+    static const char *const texts[] = {
+        [HTTP_STORABLE] = "storable",
+        [HTTP_UNSTORABLE_METHOD] = "the method is not GET",
+        [HTTP_UNSTORABLE_STATUS] = "the status is not cacheable",
+        [HTTP_UNSTORABLE_REQUEST_NO_STORE] = "the request says no-store",
+        [HTTP_UNSTORABLE_NO_STORE] = "the response says no-store",
+        [HTTP_UNSTORABLE_PRIVATE] = "the response is private",
+        [HTTP_UNSTORABLE_AUTHORIZATION] = "the request has credentials",
+        [HTTP_UNSTORABLE_COOKIE] = "the response sets a cookie and has no lifetime",
+        [HTTP_UNSTORABLE_VARY] = "no request can match its Vary",
+        [HTTP_UNSTORABLE_USELESS] = "the response has no lifetime and no validator",
+    };
+    return texts[reason];
+}
+
+bool http_may_look_up(const struct http_head *request)
+{
+    return (request->method == HTTP_GET || request->method == HTTP_HEAD) &&
+           !http_has(request, HTTP_IF_MATCH) && !http_has(request, HTTP_IF_UNMODIFIED_SINCE);
+}
+
+size_t http_invalidated_urls(enum http_method method, const struct http_url *url,
+                             const struct http_head *response, struct arena *arena,
+                             struct str keys[HTTP_MAX_INVALIDATED])
+{
+    if (http_method_is_safe(method) || method == HTTP_CONNECT || response->status < 200 ||
+        response->status >= 400)
+        return 0;
+    size_t count = 0;
+    keys[count++] = url->text;
+    static const enum http_name names[] = {HTTP_LOCATION, HTTP_CONTENT_LOCATION};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        struct http_url named;
+        if (http_has(response, names[i]) &&
+            http_url_resolve(url, http_value(response, names[i]), arena, &named) &&
+            http_url_same_origin(url, &named))
+            keys[count++] = named.text;
+    }
+    return count;
+}
