@@ -19,6 +19,9 @@ enum policy_objective {
     POLICY_FOR_LATENCY,
 };
 
+/* A larger object is treated as one that cannot fit. */
+#define POLICY_MAX_SIZE (((uint64_t)1 << 48) - 1)
+
 /* A policy's name and options, as a plain value that may be copied. */
 struct policy_spec {
     const struct policy_type *type;
@@ -34,6 +37,32 @@ struct policy_object {
     uint8_t kind; /* from policy_kind_of */
 };
 
+enum policy_option_kind {
+    POLICY_OPTION_COUNT,
+    POLICY_OPTION_DURATION, /* held in seconds */
+    POLICY_OPTION_PERCENT,
+    POLICY_OPTION_CHOICE, /* held as an index into `choices` */
+};
+
+struct policy_option {
+    const char *name;
+    const char *default_value;
+    const char *help;
+    enum policy_option_kind kind;
+    double min, max;
+    bool may_be_auto; /* the word "auto" is held as 0 */
+    const char *choices[5];
+};
+
+/* What people are told of a policy. */
+struct policy_info {
+    const char *name;
+    const char *summary;
+    bool needs_clock; /* its choices depend on the times of requests, not only on their order */
+    bool uses_objective;
+    struct policy_option options[POLICY_MAX_OPTIONS]; /* up to the first without a name */
+};
+
 /* Told of each victim, which has already left the policy. It must not call the policy. */
 typedef void policy_evict_fn(void *context, policy_id id);
 
@@ -45,6 +74,21 @@ MUST_CHECK bool policy_spec_set(struct policy_spec *spec, struct str option, str
 /* The policy that is used when none is chosen. */
 struct policy_spec policy_spec_default(void);
 const char *policy_spec_name(const struct policy_spec *spec);
+
+/* Lists the policies: NULL once `index` is past the last. */
+const struct policy_info *policy_info_at(size_t index);
+const struct policy_info *policy_spec_info(const struct policy_spec *spec);
+size_t policy_option_count(const struct policy_info *info);
+
+bool policy_spec_equal(const struct policy_spec *a, const struct policy_spec *b);
+
+/* An option's value, written as policy_spec_set reads it. */
+void policy_spec_format_option(const struct policy_spec *spec, size_t index, struct buf *out);
+
+/* "hits", "bytes" or "latency". */
+MUST_CHECK bool policy_objective_parse(struct str name, enum policy_objective *objective,
+                                       struct error *error);
+const char *policy_objective_name(enum policy_objective objective);
 
 /* A coarse kind of content, from a media type or else the URL's extension. 0 is "unknown". */
 uint8_t policy_kind_of(struct str media_type, struct str url);

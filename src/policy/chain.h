@@ -1,0 +1,43 @@
+/* Lists of the items of an array, linked by index, from oldest to newest. */
+#pragma once
+
+#include "base/macros.h"
+
+#define NO_ID UINT32_MAX
+
+struct chain_links {
+    uint32_t older, newer;
+};
+
+/* Where the links are: those of item i lie at first + i * stride. */
+struct chain_space {
+    char *first;
+    size_t stride;
+};
+
+struct chain {
+    uint32_t oldest, newest;
+};
+
+#define CHAIN_EMPTY ((struct chain){NO_ID, NO_ID})
+
+static inline struct chain_links *chain_links(struct chain_space space, uint32_t id)
+{
+    return (struct chain_links *)(space.first + id * space.stride);
+}
+
+static inline void chain_append(struct chain *chain, struct chain_space space, uint32_t id)
+{
+    *chain_links(space, id) = (struct chain_links){chain->newest, NO_ID};
+    *(chain->newest == NO_ID ? &chain->oldest : &chain_links(space, chain->newest)->newer) = id;
+    chain->newest = id;
+}
+
+static inline void chain_remove(struct chain *chain, struct chain_space space, uint32_t id)
+{
+    struct chain_links links = *chain_links(space, id);
+    *(links.older == NO_ID ? &chain->oldest : &chain_links(space, links.older)->newer) =
+        links.newer;
+    *(links.newer == NO_ID ? &chain->newest : &chain_links(space, links.newer)->older) =
+        links.older;
+}

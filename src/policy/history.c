@@ -1,0 +1,142 @@
+#include "policy/history.h"
+
+#include "base/hash.h"
+
+enum {
+    FIRST_BUCKET_BITS = 6
+};
+
+void history_init(struct history *history, size_t memo_size)
+{
+    *history = (struct history){
+        .entry_size = ROUND_UP(sizeof(struct history_entry) + memo_size, 4),
+        .spare = NO_ID,
+        .order = CHAIN_EMPTY,
+    };
+    hash_random_bytes(&history->multiplier, sizeof history->multiplier);
+    history->multiplier |= 1;
+}
+
+void history_free(struct history *history)
+{
+    array_free(&history->entries);
+    array_free(&history->buckets);
+}
+
+static struct history_entry *entry_at(const struct history *history, uint32_t index)
+{
+    return index == NO_ID ? NULL : array_at(&history->entries, index, history->entry_size);
+}
+
+static struct chain_space space_of(const struct history *history)
+{
+    return (struct chain_space){history->entries.items, history->entry_size};
+}
+
+/* Multiply-shift is universal: any two keys collide for few of the multipliers. The fixed mixing
+ * before it spares evenly spaced keys the rare multiplier that is bad for all of them at once. */
+static uint32_t *bucket_of(const struct history *history, uint64_t key)
+{
+    key *= 0x9e3779b97f4a7c15;
+    key ^= key >> 32;
+    uint32_t *buckets = history->buckets.items;
+    return &buckets[key * history->multiplier >> (64 - history->bucket_bits)];
+}
+
+static void add_to_bucket(struct history *history, uint32_t index)
+{
+    struct history_entry *entry = entry_at(history, index);
+    uint32_t *bucket = bucket_of(history, entry->key);
+    entry->next = *bucket;
+    *bucket = index;
+}
+
+/* The table is only ever fuller than before when it has no spares, so every entry is in use. */
+static bool double_buckets(struct history *history)
+{
+    unsigned bits = MAX(history->bucket_bits + 1, FIRST_BUCKET_BITS);
+    if (!array_reserve(&history->buckets, (size_t)1 << bits, sizeof(uint32_t)))
+        return false;
+    history->bucket_bits = bits;
+    memset(history->buckets.items, 0xff, sizeof(uint32_t) << bits);
+    for (uint32_t index = 0; index < history->made; index++)
+        add_to_bucket(history, index);
+    return true;
+}
+
+static uint32_t take_unused(struct history *history)
+{
+    uint32_t index = history->spare;
+    if (index != NO_ID) {
+        history->spare = entry_at(history, index)->next;
+        return index;
+    }
+    if (history->made == NO_ID ||
+        !array_reserve(&history->entries, (size_t)history->made + 1, history->entry_size) ||
+        (history->made >= history->buckets.room && !double_buckets(history)))
+        return NO_ID;
+    return history->made++;
+}
+
+struct history_entry *history_find(const struct history *history, uint64_t key)
+{
+    struct history_entry *entry =
+        entry_at(history, history->count ? *bucket_of(history, key) : NO_ID);
+    while (entry && entry->key != key)
+        entry = entry_at(history, entry->next);
+    return entry;
+}
+
+struct history_entry *history_add(struct history *history, uint64_t key)
+{
+    uint32_t index = take_unused(history);
+    if (index == NO_ID)
+        return NULL;
+    struct history_entry *entry = entry_at(history, index);
+    entry->key = key;
+    add_to_bucket(history, index);
+    chain_append(&history->order, space_of(history), index);
+    history->count++;
+    return entry;
+}
+
+void history_remove(struct history *history, struct history_entry *entry)
+{
+    uint32_t *bucket = bucket_of(history, entry->key);
+    struct history_entry *before = NULL;
+    uint32_t index = *bucket;
+    while (entry_at(history, index) != entry) {
+        before = entry_at(history, index);
+        index = before->next;
+    }
+    if (before)
+        before->next = entry->next;
+    else
+        *bucket = entry->next;
+    chain_remove(&history->order, space_of(history), index);
+    entry->next = history->spare;
+    history->spare = index;
+    history->count--;
+}
+
+struct history_entry *history_oldest(const struct history *history)
+{
+    return entry_at(history, history->order.oldest);
+}
+
+struct history_entry *history_newer(const struct history *history,
+                                    const struct history_entry *entry)
+{
+    return entry_at(history, entry->links.newer);
+}
+
+void history_prefetch(const struct history *history, uint64_t key)
+{
+    if (history->count)
+        __builtin_prefetch(bucket_of(history, key));
+}
+
+size_t history_bytes(const struct history *history)
+{
+    return history->made * history->entry_size + history->buckets.room * sizeof(uint32_t);
+}

@@ -1,0 +1,45 @@
+/* What is remembered of absent objects: a table by key, in the order of entry. Its hash has a
+ * secret, so chosen keys cannot crowd a bucket; nothing that a caller sees depends on the secret.
+ */
+#pragma once
+
+#include "policy/array.h"
+#include "policy/chain.h"
+
+struct history {
+    struct array entries;
+    struct array buckets;
+    size_t entry_size;
+    uint64_t multiplier;
+    unsigned bucket_bits;
+    uint32_t count, made, spare;
+    struct chain order;
+};
+
+struct history_entry {
+    struct chain_links links;
+    uint32_t next; /* in its bucket, or among the spares */
+    uint64_t key;
+    char memo[];
+} __attribute__((packed, aligned(4)));
+
+/* Memos are aligned to four bytes. */
+void history_init(struct history *history, size_t memo_size);
+void history_free(struct history *history);
+
+/* A pointer to an entry lasts until the next history_add. */
+struct history_entry *history_find(const struct history *history, uint64_t key);
+
+/* Adds an absent key as the newest, with its memo unset. NULL if memory is short. */
+MUST_CHECK struct history_entry *history_add(struct history *history, uint64_t key);
+void history_remove(struct history *history, struct history_entry *entry);
+
+/* Each is NULL if there is none. */
+struct history_entry *history_oldest(const struct history *history);
+struct history_entry *history_newer(const struct history *history,
+                                    const struct history_entry *entry);
+
+/* Starts to fetch the key's bucket from memory. */
+void history_prefetch(const struct history *history, uint64_t key);
+
+size_t history_bytes(const struct history *history);

@@ -1,0 +1,340 @@
+#include "policy/type.h"
+
+#include "base/mem.h"
+
+enum {
+    /* History holds so many absent objects for each present one, and at least the floor. */
+    HISTORY_PER_OBJECT = 2,
+    HISTORY_FLOOR = 1 << 16,
+};
+
+#define LATEST_SECOND 8e9 /* in the year 2223; leaves a stamp's top bit spare */
+#define SHORTEST_FETCH 1e-6
+#define LONGEST_FETCH 1e6
+
+struct policy *policy_new(const struct policy_spec *spec, uint64_t capacity, policy_evict_fn *evict,
+                          void *context)
+{
+    const struct policy_type *type = spec->type;
+    struct policy *policy = mem_zalloc(sizeof *policy);
+    if (!policy)
+        return NULL;
+    policy->type = type;
+    policy->spec = *spec;
+    policy->capacity = capacity;
+    policy->evict = evict;
+    policy->context = context;
+    policy->state_size = type->state_size_for ? type->state_size_for(spec) : type->state_size;
+    ASSERT(policy->state_size <= MAX_STATE_SIZE);
+    policy->state_offset =
+        sizeof(struct record) + (type->order->chained ? sizeof(struct chain_links) : 0);
+    policy->stride = ROUND_UP(policy->state_offset + policy->state_size, 4);
+    history_init(&policy->history, policy->state_size);
+    policy->history_limit = HISTORY_FLOOR;
+    policy->queue_count = 1;
+    for (size_t i = 0; i < POLICY_MAX_CLASSES; i++)
+        policy->queues[i] =
+            (struct queue){.weight = 1, .chains = {CHAIN_EMPTY, CHAIN_EMPTY}, .hand = NO_ID};
+    policy->shared = mem_zalloc(type->shared_size);
+    if (!policy->shared) {
+        policy_free(policy);
+        return NULL;
+    }
+    if (type->prepare)
+        type->prepare(policy);
+    return policy;
+}
+
+void policy_free(struct policy *policy)
+{
+    if (!policy)
+        return;
+    for (size_t i = 0; i < POLICY_MAX_CLASSES; i++)
+        for (size_t j = 0; j < COUNT_OF(policy->queues[i].slots); j++)
+            array_free(&policy->queues[i].slots[j].array);
+    history_free(&policy->history);
+    array_free(&policy->records);
+    mem_free(policy->shared);
+    mem_free(policy);
+}
+
+void policy_advance(struct policy *policy, double now)
+{
+    int64_t milliseconds = now > 0 ? (int64_t)(MIN(now, LATEST_SECOND) * 1000 + 0.5) : 0;
+    policy->stamp = MAX(policy->stamp, (uint64_t)milliseconds << STAMP_SHIFT);
+}
+
+double cost_per_byte(const struct policy *policy, const struct record *record, double count)
+{
+    double size = (double)MAX((int64_t)record->size, 1);
+    double fetch = record->fetch_seconds;
+    switch (policy->spec.objective) {
+    case POLICY_FOR_BYTES:
+        return count;
+    case POLICY_FOR_LATENCY:
+        return count * (fetch > SHORTEST_FETCH ? MIN(fetch, LONGEST_FETCH) : SHORTEST_FETCH) / size;
+    default:
+        return count / size;
+    }
+}
+
+double value_by_recency(const struct policy *policy, const struct record *record,
+                        const void *state UNUSED)
+{
+    return 1 / (1 + idle_seconds(policy, record));
+}
+
+void policy_forget(struct policy *policy, struct history_entry *entry)
+{
+    if (policy->type->forget)
+        policy->type->forget(policy, entry->memo);
+    history_remove(&policy->history, entry);
+}
+
+void *policy_remember(struct policy *policy, uint64_t key)
+{
+    struct history *history = &policy->history;
+    struct history_entry *entry = history_find(history, key);
+    if (entry)
+        policy_forget(policy, entry);
+    else if (history->count >= policy->history_limit)
+        policy_forget(policy, history_oldest(history));
+    entry = history_add(history, key);
+    return entry ? entry->memo : NULL;
+}
+
+bool policy_reserve_id(struct policy *policy, policy_id id)
+{
+    if (id == NO_ID || !array_reserve(&policy->records, (size_t)id + 1, policy->stride))
+        return false;
+    for (; policy->id_limit <= id; policy->id_limit++)
+        memset(record_of(policy, policy->id_limit), 0, policy->stride);
+    return true;
+}
+
+bool policy_reserve_slot(struct policy *policy, struct queue *queue)
+{
+    for (unsigned i = 0; i < policy->type->order->slot_arrays; i++)
+        if (!array_reserve(&queue->slots[i].array, queue->count + 1, policy->type->item_size))
+            return false;
+    return true;
+}
+
+/* Moves what is remembered of the key into `state`, or else zeroes it. */
+static bool recall(struct policy *policy, uint64_t key, void *state)
+{
+    struct history_entry *entry = history_find(&policy->history, key);
+    if (!entry) {
+        memset(state, 0, policy->state_size);
+        return false;
+    }
+    memcpy(state, entry->memo, policy->state_size);
+    history_remove(&policy->history, entry);
+    return true;
+}
+
+void policy_start_state(struct policy *policy, policy_id id)
+{
+    memset(state_of(policy, id), 0, policy->state_size);
+    if (policy->type->enter)
+        policy->type->enter(policy, record_of(policy, id), state_of(policy, id), false);
+}
+
+void policy_link(struct policy *policy, policy_id id)
+{
+    struct record *record = record_of(policy, id);
+    struct queue *queue = queue_of(policy, record);
+    policy->type->order->link(policy, queue, id);
+    queue->count++;
+    queue->used += record->size;
+    policy->count++;
+    policy->used += record->size;
+    /* It follows the peak, so that a dip in capacity loses no history. */
+    uint64_t limit = MIN((uint64_t)policy->count * HISTORY_PER_OBJECT, NO_ID - 1);
+    policy->history_limit = MAX(policy->history_limit, (uint32_t)limit);
+}
+
+static struct record *present_record(const struct policy *policy, policy_id id)
+{
+    ASSERT(id < policy->id_limit && record_of(policy, id)->present);
+    return record_of(policy, id);
+}
+
+static void depart(struct policy *policy, policy_id id, bool evicted)
+{
+    const struct policy_type *type = policy->type;
+    struct record *record = present_record(policy, id);
+    struct queue *queue = queue_of(policy, record);
+    history_prefetch(&policy->history, record->key);
+    type->order->unlink(policy, queue, id);
+    queue->count--;
+    queue->used -= record->size;
+    policy->count--;
+    policy->used -= record->size;
+    record->present = false;
+
+    void *state = state_of(policy, id);
+    if (!type->leave || !type->leave(policy, record, state, evicted))
+        return;
+    void *memo = policy_remember(policy, record->key);
+    if (memo)
+        memcpy(memo, state, policy->state_size);
+    else if (type->forget)
+        type->forget(policy, state);
+}
+
+static policy_id choose_victim(struct policy *policy)
+{
+    const struct policy_type *type = policy->type;
+    if (policy->queue_count == 1)
+        return type->order->candidate(policy, policy->queues);
+    policy_id victim = NO_ID;
+    double lowest = 0;
+    for (struct queue *queue = policy->queues; queue < policy->queues + policy->queue_count;
+         queue++) {
+        if (!queue->count)
+            continue;
+        policy_id id = type->order->candidate(policy, queue);
+        const struct record *record = record_of(policy, id);
+        double worth = type->value(policy, record, state_of(policy, id)) * queue->weight;
+        if (victim == NO_ID || worth < lowest ||
+            (worth == lowest && record->stamp < record_of(policy, victim)->stamp)) {
+            victim = id;
+            lowest = worth;
+        }
+    }
+    return victim;
+}
+
+static void evict_down_to(struct policy *policy, uint64_t level)
+{
+    while (policy->used > level) {
+        policy_id victim = choose_victim(policy);
+        depart(policy, victim, true);
+        policy->evict(policy->context, victim);
+    }
+}
+
+static bool can_fit(const struct policy *policy, uint64_t size)
+{
+    return size <= MIN(policy->capacity, POLICY_MAX_SIZE);
+}
+
+static struct record record_from(const struct policy_object *object)
+{
+    ASSERT(object->class_id < POLICY_MAX_CLASSES);
+    return (struct record){
+        .key = object->key,
+        .size = object->size,
+        .kind = object->kind,
+        .class_id = object->class_id,
+        .present = true,
+        .fetch_seconds = object->fetch_seconds,
+    };
+}
+
+bool policy_admits(struct policy *policy, const struct policy_object *object, double now)
+{
+    policy_advance(policy, now);
+    if (!can_fit(policy, object->size))
+        return false;
+    if (!policy->type->admits)
+        return true;
+    struct record record = record_from(object);
+    return policy->type->admits(policy, &record);
+}
+
+bool policy_insert(struct policy *policy, policy_id id, const struct policy_object *object,
+                   double now)
+{
+    const struct policy_type *type = policy->type;
+    struct record record = record_from(object);
+    policy_advance(policy, now);
+    if (!can_fit(policy, object->size) || !policy_reserve_id(policy, id) ||
+        !policy_reserve_slot(policy, queue_of(policy, &record)))
+        return false;
+    ASSERT(!record_of(policy, id)->present);
+
+    /* Before the victims can push it out of the history. */
+    bool remembered = recall(policy, object->key, state_of(policy, id));
+    uint64_t level = policy->capacity - object->size;
+    if (type->keep_before_insert) {
+        uint64_t kept = type->keep_before_insert(policy, object->size);
+        level = MIN(level, kept);
+    }
+    evict_down_to(policy, level);
+
+    record.stamp = ++policy->stamp;
+    *record_of(policy, id) = record;
+    if (type->enter)
+        type->enter(policy, record_of(policy, id), state_of(policy, id), remembered);
+    policy_link(policy, id);
+    return true;
+}
+
+void policy_hit(struct policy *policy, policy_id id, double now)
+{
+    const struct policy_type *type = policy->type;
+    struct record *record = present_record(policy, id);
+    policy_advance(policy, now);
+    policy->stamp++;
+    if (type->hit)
+        type->hit(policy, record, state_of(policy, id));
+    record->stamp = policy->stamp;
+    if (type->order->touched)
+        type->order->touched(policy, queue_of(policy, record), id);
+}
+
+void policy_remove(struct policy *policy, policy_id id, double now)
+{
+    policy_advance(policy, now);
+    depart(policy, id, false);
+}
+
+void policy_resize(struct policy *policy, policy_id id, uint64_t size, double now)
+{
+    struct record *record = present_record(policy, id);
+    policy_advance(policy, now);
+    if (!can_fit(policy, size)) {
+        depart(policy, id, false);
+        policy->evict(policy->context, id);
+        return;
+    }
+    struct queue *queue = queue_of(policy, record);
+    uint64_t old_size = record->size;
+    record->size = size;
+    queue->used += size - old_size;
+    policy->used += size - old_size;
+    if (policy->type->order->resized)
+        policy->type->order->resized(policy, queue, id, old_size);
+    evict_down_to(policy, policy->capacity);
+}
+
+void policy_set_capacity(struct policy *policy, uint64_t capacity, double now)
+{
+    policy_advance(policy, now);
+    policy->capacity = capacity;
+    evict_down_to(policy, capacity);
+}
+
+struct policy_object policy_object_of(const struct policy *policy, policy_id id)
+{
+    const struct record *record = present_record(policy, id);
+    return (struct policy_object){record->key, record->size, record->fetch_seconds,
+                                  record->class_id, record->kind};
+}
+
+uint64_t policy_used(const struct policy *policy)
+{
+    return policy->used;
+}
+
+size_t policy_bytes_per_object(const struct policy *policy)
+{
+    return policy->stride + policy->type->item_size;
+}
+
+size_t policy_history_bytes(const struct policy *policy)
+{
+    return history_bytes(&policy->history);
+}

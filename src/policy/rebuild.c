@@ -1,0 +1,294 @@
+/* Switching, saving and loading. A change is built in a second policy, which takes the place of
+ * the first only once it is whole, so a failure changes nothing.
+ *
+ * Saved state, version 1, in the numbers of codec.h:
+ *
+ *   "webcache policy" NUL, version, policy name NUL, objective, option count, options,
+ *   stamp, sampler's seed, history limit, the policy's shared data,
+ *   object count, and for each: key, stamp, state;
+ *   history count, and for each, oldest first: key, state;
+ *   hash_stable of all the above. */
+#include "policy/type.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+
+#include <float.h>
+#include <stdlib.h>
+
+enum {
+    FORMAT_VERSION = 1,
+    CHECKSUM_SIZE = 8,
+    /* Time would stand still until the clock caught up with a state from further ahead. */
+    MAX_SECONDS_AHEAD = 24 * 60 * 60,
+};
+
+#define MAX_STAMP (UINT64_MAX / 2)
+
+struct state_copy {
+    _Alignas(8) char bytes[MAX_STATE_SIZE];
+};
+
+struct placing {
+    uint64_t position;
+    policy_id id;
+};
+
+/* The first present object from `id` on, or NO_ID. */
+static policy_id present_from(const struct policy *policy, policy_id id)
+{
+    while (id < policy->id_limit && !record_of(policy, id)->present)
+        id++;
+    return id < policy->id_limit ? id : NO_ID;
+}
+
+/* A policy with the records of `old`, but with no states yet and nothing in its queues. */
+static struct policy *copy_records(const struct policy *old, const struct policy_spec *spec)
+{
+    struct policy *policy = policy_new(spec, old->capacity, old->evict, old->context);
+    if (!policy || (old->id_limit && !policy_reserve_id(policy, old->id_limit - 1))) {
+        policy_free(policy);
+        return NULL;
+    }
+    for (policy_id id = 0; id < old->id_limit; id++)
+        *record_of(policy, id) = *record_of(old, id);
+    policy->stamp = old->stamp;
+    policy->queue_count = old->queue_count;
+    for (unsigned i = 0; i < old->queue_count; i++)
+        policy->queues[i].weight = old->queues[i].weight;
+    return policy;
+}
+
+static int compare_placings(const void *left, const void *right)
+{
+    const struct placing *a = left, *b = right;
+    if (a->position != b->position)
+        return a->position < b->position ? -1 : 1;
+    return a->id < b->id ? -1 : 1;
+}
+
+/* The `count` present objects, by `position` or else from least to most recently used. */
+static struct placing *sort_objects(const struct policy *policy, size_t count,
+                                    uint64_t (*position)(const struct policy *, policy_id))
+{
+    struct placing *placings = mem_resize(NULL, count, sizeof *placings), *next = placings;
+    if (!placings)
+        return NULL;
+    for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++)
+        *next++ =
+            (struct placing){position ? position(policy, id) : record_of(policy, id)->stamp, id};
+    qsort(placings, count, sizeof *placings, compare_placings);
+    return placings;
+}
+
+static bool start_states(struct policy *policy, size_t count)
+{
+    struct placing *placings = sort_objects(policy, count, NULL);
+    if (!placings)
+        return false;
+    for (size_t i = 0; i < count; i++)
+        policy_start_state(policy, placings[i].id);
+    mem_free(placings);
+    return true;
+}
+
+static bool link_all(struct policy *policy, size_t count)
+{
+    if (policy->type->prepare)
+        policy->type->prepare(policy);
+    struct placing *placings = sort_objects(policy, count, policy->type->order->position);
+    if (!placings)
+        return false;
+    size_t done = 0;
+    while (done < count &&
+           policy_reserve_slot(policy, queue_of(policy, record_of(policy, placings[done].id))))
+        policy_link(policy, placings[done++].id);
+    mem_free(placings);
+    return done == count;
+}
+
+/* Frees `fresh`, having first moved it into `policy` if it has its states and can be linked. */
+static bool take_over(struct policy *policy, struct policy *fresh, bool has_states)
+{
+    bool whole = has_states && link_all(fresh, policy->count);
+    if (whole) {
+        struct policy old = *policy;
+        *policy = *fresh;
+        *fresh = old;
+    }
+    policy_free(fresh);
+    return whole;
+}
+
+static bool states_carry_over(const struct policy_spec *from, const struct policy_spec *to)
+{
+    struct policy_spec same = *from;
+    if (to->type->state_suits_any_objective || !to->type->info.uses_objective)
+        same.objective = to->objective;
+    return policy_spec_equal(&same, to);
+}
+
+static bool copy_states(struct policy *policy, const struct policy *old)
+{
+    memcpy(policy->shared, old->shared, old->type->shared_size);
+    for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++)
+        memcpy(state_of(policy, id), state_of(old, id), old->state_size);
+    policy->history_limit = old->history_limit;
+    for (const struct history_entry *entry = history_oldest(&old->history); entry;
+         entry = history_newer(&old->history, entry)) {
+        void *memo = policy_remember(policy, entry->key);
+        if (!memo)
+            return false;
+        memcpy(memo, entry->memo, old->state_size);
+    }
+    return true;
+}
+
+bool policy_switch(struct policy *policy, const struct policy_spec *spec, double now)
+{
+    policy_advance(policy, now);
+    if (policy_spec_equal(&policy->spec, spec))
+        return true;
+    struct policy *fresh = copy_records(policy, spec);
+    return fresh &&
+           take_over(policy, fresh,
+                     states_carry_over(&policy->spec, spec) ? copy_states(fresh, policy)
+                                                            : start_states(fresh, policy->count));
+}
+
+static void code_header(struct codec *codec, struct policy *policy)
+{
+    codec_literal(codec, "webcache policy");
+    codec_whole(codec, FORMAT_VERSION, 1, FORMAT_VERSION);
+    codec_literal(codec, policy->type->info.name);
+
+    /* Options that a later release adds are absent from an older state, and are not compared. */
+    struct policy_spec spec = policy->spec;
+    size_t known = policy_option_count(&policy->type->info);
+    spec.objective = codec_whole(codec, spec.objective, 0, POLICY_FOR_LATENCY);
+    for (size_t i = 0, count = codec_whole(codec, known, 0, known); i < count; i++)
+        spec.options[i] = codec_real(codec, spec.options[i], 0, DBL_MAX);
+    codec->failed |= !states_carry_over(&spec, &policy->spec);
+
+    policy->stamp = codec_whole(codec, policy->stamp, 0, MAX_STAMP);
+    policy->random = codec_key(codec, policy->random);
+    policy->history_limit = codec_whole(codec, policy->history_limit, 1, NO_ID - 1);
+    if (policy->type->code_shared)
+        policy->type->code_shared(codec, policy->shared);
+}
+
+static void save_state(const struct policy *policy, struct codec *codec, const void *state)
+{
+    if (!policy->type->code_state)
+        return;
+    struct state_copy copy;
+    memcpy(copy.bytes, state, policy->state_size);
+    policy->type->code_state(policy, codec, copy.bytes);
+}
+
+void policy_save(const struct policy *policy, struct buf *out)
+{
+    size_t start = out->len;
+    struct codec codec = {.out = out};
+    struct policy header = *policy;
+    code_header(&codec, &header);
+
+    codec_whole(&codec, policy->count, 0, NO_ID);
+    for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++) {
+        codec_key(&codec, record_of(policy, id)->key);
+        codec_whole(&codec, record_of(policy, id)->stamp, 0, policy->stamp);
+        save_state(policy, &codec, state_of(policy, id));
+    }
+    codec_whole(&codec, policy->history.count, 0, NO_ID);
+    for (const struct history_entry *entry = history_oldest(&policy->history); entry;
+         entry = history_newer(&policy->history, entry)) {
+        codec_key(&codec, entry->key);
+        save_state(policy, &codec, entry->memo);
+    }
+    codec_key(&codec, hash_stable(str_skip(buf_str(out), start)));
+}
+
+static struct state_copy load_state(const struct policy *policy, struct codec *codec)
+{
+    struct state_copy state = {0};
+    if (policy->type->code_state)
+        policy->type->code_state(policy, codec, state.bytes);
+    return state;
+}
+
+/* Gives each object the state that it has in `old`, and lists it in `ids` by its key. */
+static bool adopt_objects(struct policy *policy, const struct policy *old, struct history *ids)
+{
+    for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++) {
+        memcpy(state_of(policy, id), state_of(old, id), old->state_size);
+        if (policy->type->adopt)
+            policy->type->adopt(policy, old, state_of(policy, id));
+        uint64_t key = record_of(policy, id)->key;
+        struct history_entry *entry = history_find(ids, key);
+        if (!entry && !(entry = history_add(ids, key)))
+            return false;
+        memcpy(entry->memo, &id, sizeof id);
+    }
+    return true;
+}
+
+static void load_objects(struct policy *policy, struct codec *codec, const struct history *ids)
+{
+    for (uint64_t left = codec_whole(codec, 0, 0, NO_ID); left && !codec->failed; left--) {
+        const struct history_entry *entry = history_find(ids, codec_key(codec, 0));
+        uint64_t stamp = codec_whole(codec, 0, 0, policy->stamp);
+        struct state_copy state = load_state(policy, codec);
+        if (!entry)
+            continue;
+        policy_id id;
+        memcpy(&id, entry->memo, sizeof id);
+        record_of(policy, id)->stamp = stamp;
+        memcpy(state_of(policy, id), state.bytes, policy->state_size);
+    }
+}
+
+static void load_history(struct policy *policy, struct codec *codec, const struct history *ids)
+{
+    for (uint64_t left = codec_whole(codec, 0, 0, policy->history_limit); left && !codec->failed;
+         left--) {
+        uint64_t key = codec_key(codec, 0);
+        struct state_copy state = load_state(policy, codec);
+        if (history_find(ids, key))
+            continue;
+        void *memo = policy_remember(policy, key);
+        if (memo)
+            memcpy(memo, state.bytes, policy->state_size);
+        else
+            codec->failed = true;
+    }
+}
+
+static bool load_states(struct policy *policy, const struct policy *old, struct codec *codec)
+{
+    code_header(codec, policy);
+    if (codec->failed || (policy->type->info.needs_clock &&
+                          seconds_between(old->stamp, policy->stamp) > MAX_SECONDS_AHEAD))
+        return false;
+    struct history ids;
+    history_init(&ids, sizeof(policy_id));
+    codec->failed = !adopt_objects(policy, old, &ids);
+    load_objects(policy, codec, &ids);
+    load_history(policy, codec, &ids);
+    history_free(&ids);
+    policy->stamp = MAX(policy->stamp, old->stamp);
+    policy->history_limit = MAX(policy->history_limit, old->history_limit);
+    return !codec->failed && codec->in.len == 0;
+}
+
+bool policy_load(struct policy *policy, struct str saved, double now)
+{
+    policy_advance(policy, now);
+    if (saved.len < CHECKSUM_SIZE)
+        return false;
+    struct codec body = {.in = str_take(saved, saved.len - CHECKSUM_SIZE)};
+    struct codec trailer = {.in = str_skip(saved, body.in.len)};
+    if (codec_key(&trailer, 0) != hash_stable(body.in))
+        return false;
+    struct policy *fresh = copy_records(policy, &policy->spec);
+    return fresh && take_over(policy, fresh, load_states(fresh, policy, &body));
+}

@@ -1,0 +1,190 @@
+/* How a policy is written: the table of functions that it fills in, and the core's data that it
+ * works on. Private to this folder.
+ *
+ * A policy keeps a small *state* for each object, says how references change it, and picks an
+ * *order* that finds the next victim. The core does the rest: accounting, history, classes,
+ * switching and saving. To add one, write its file and add its row in spec.c. */
+#pragma once
+
+#include "policy/codec.h"
+#include "policy/history.h"
+#include "policy/policy.h"
+
+/* Records and states lie side by side in one array, with no padding to eight bytes. */
+#define PACKED __attribute__((packed, aligned(4)))
+
+enum {
+    MAX_STATE_SIZE = 136,
+    /* A stamp is a time in milliseconds, shifted up to make room for a count that tells apart the
+     * references of one millisecond. So one number holds both when and in what order. */
+    STAMP_SHIFT = 20,
+};
+
+struct record {
+    uint64_t key;
+    uint64_t size : 48, kind : 8, class_id : 7, present : 1;
+    uint64_t stamp; /* of the last reference */
+    float fetch_seconds;
+    uint32_t slot; /* its place in a heap or pool */
+} PACKED;
+
+/* A heap or a pool: one item for each object in it. */
+struct slots {
+    struct array array;
+    uint32_t count;
+};
+
+/* The objects of one class, in whichever of these containers the order uses. */
+struct queue {
+    uint32_t count;
+    uint64_t used;
+    double weight;
+    struct chain chains[2];
+    struct slots slots[2];
+    uint64_t first_chain_bytes;
+    policy_id hand;
+};
+
+/* A way to keep a queue. Room is reserved first, so none of these can fail. */
+struct order {
+    bool chained; /* each object has chain links */
+    unsigned slot_arrays;
+
+    void (*link)(struct policy *, struct queue *, policy_id);
+    void (*unlink)(struct policy *, struct queue *, policy_id);
+
+    /* Optional: the object was referenced, or its size changed. */
+    void (*touched)(struct policy *, struct queue *, policy_id);
+    void (*resized)(struct policy *, struct queue *, policy_id, uint64_t old_size);
+
+    /* Who would leave this queue, which is not empty. The core may leave it there. */
+    policy_id (*candidate)(struct policy *, struct queue *);
+
+    /* Optional: queues are rebuilt by linking in rising order of this, and else of stamp. */
+    uint64_t (*position)(const struct policy *, policy_id);
+};
+
+/* Only `info`, `order` and `value` are needed. */
+struct policy_type {
+    struct policy_info info;
+    const struct order *order;
+    size_t item_size; /* of the order's slots */
+    size_t state_size;
+    size_t (*state_size_for)(const struct policy_spec *); /* if it depends on options */
+    size_t shared_size;                                   /* of `policy->shared`, zeroed */
+    bool state_suits_any_objective;
+
+    /* The first and each later reference. `state` starts zeroed, or as it was remembered. During
+     * a hit, the record still has the stamp of the reference before. */
+    void (*enter)(struct policy *, const struct record *, void *state, bool remembered);
+    void (*hit)(struct policy *, const struct record *, void *state);
+
+    /* The object is out of its queue. Returns whether to remember its state. */
+    bool (*leave)(struct policy *, const struct record *, void *state, bool evicted);
+    /* Its remembered state is dropped unused. */
+    void (*forget)(struct policy *, const void *state);
+
+    /* For the heap order: lowest leaves first. For the pool order, see pool.h. */
+    uint64_t (*rank)(const struct policy *, const struct record *, const void *state);
+    void (*fill_item)(const struct policy *, const struct record *, const void *state, void *item);
+
+    /* What keeping the object is worth: positive, and comparable across queues. */
+    double (*value)(const struct policy *, const struct record *, const void *state);
+
+    bool (*admits)(struct policy *, const struct record *);
+    /* The most that may stay when `size` more bytes come in, if less than would fit. */
+    uint64_t (*keep_before_insert)(struct policy *, uint64_t size);
+
+    /* The saved form, which may never change within a version of the format. */
+    void (*code_state)(const struct policy *, struct codec *, void *state);
+    void (*code_shared)(struct codec *, void *shared);
+    /* Fits a state that was made under `old` to the shared data that has just been loaded. */
+    void (*adopt)(const struct policy *, const struct policy *old, void *state);
+    /* Derives what is not saved. Called when a policy is new or rebuilt, before any linking. */
+    void (*prepare)(struct policy *);
+};
+
+struct policy {
+    const struct policy_type *type;
+    struct array records;
+    size_t stride, state_offset, state_size;
+    uint32_t id_limit; /* records from here on are unset */
+    uint32_t count;
+    uint64_t used, capacity;
+    uint64_t stamp; /* now */
+    uint64_t random;
+    void *shared;
+    struct policy_spec spec;
+    struct history history;
+    uint32_t history_limit;
+    policy_evict_fn *evict;
+    void *context;
+    unsigned queue_count;
+    struct queue queues[POLICY_MAX_CLASSES];
+};
+
+static inline struct record *record_of(const struct policy *policy, policy_id id)
+{
+    return array_at(&policy->records, id, policy->stride);
+}
+
+static inline void *state_of(const struct policy *policy, policy_id id)
+{
+    return (char *)record_of(policy, id) + policy->state_offset;
+}
+
+static inline struct chain_space links_of(const struct policy *policy)
+{
+    return (struct chain_space){(char *)policy->records.items + sizeof(struct record),
+                                policy->stride};
+}
+
+static inline struct queue *queue_of(struct policy *policy, const struct record *record)
+{
+    return &policy->queues[MIN((unsigned)record->class_id, policy->queue_count - 1)];
+}
+
+static inline uint64_t stamp_milliseconds(uint64_t stamp)
+{
+    return stamp >> STAMP_SHIFT;
+}
+
+static inline double stamp_seconds(uint64_t stamp)
+{
+    return (double)stamp_milliseconds(stamp) / 1000;
+}
+
+static inline double seconds_between(uint64_t earlier, uint64_t later)
+{
+    return (double)(stamp_milliseconds(MAX(earlier, later)) - stamp_milliseconds(earlier)) / 1000;
+}
+
+static inline double idle_seconds(const struct policy *policy, const struct record *record)
+{
+    return seconds_between(record->stamp, policy->stamp);
+}
+
+/* Counts a reference; the count stops at its limit. */
+static inline uint32_t one_more(uint32_t count)
+{
+    return count + (count < UINT32_MAX);
+}
+
+/* `count` times the cost of a miss under the objective, over the size. Always positive. */
+double cost_per_byte(const struct policy *policy, const struct record *record, double count);
+
+/* 1 / (1 + idle): a value for any policy that goes by recency. */
+double value_by_recency(const struct policy *policy, const struct record *record,
+                        const void *state);
+
+/* Makes the newest entry of the history, dropping the oldest if it is full. Returns where the
+ * state goes, or NULL if memory is short. */
+void *policy_remember(struct policy *policy, uint64_t key);
+void policy_forget(struct policy *policy, struct history_entry *entry);
+
+/* For rebuild.c. */
+void policy_advance(struct policy *policy, double now);
+MUST_CHECK bool policy_reserve_id(struct policy *policy, policy_id id);
+MUST_CHECK bool policy_reserve_slot(struct policy *policy, struct queue *queue);
+void policy_start_state(struct policy *policy, policy_id id);
+void policy_link(struct policy *policy, policy_id id);
