@@ -15,8 +15,9 @@ bin_PROGRAMS =
 sbin_PROGRAMS =
 noinst_PROGRAMS =
 man_MANS =
+dist_man_MANS = man/webcache.8
 CLEANFILES =
-EXTRA_DIST = LICENSE CONTRIBUTING.md docs scripts
+EXTRA_DIST = LICENSE CONTRIBUTING.md docs scripts $(wildcard $(srcdir)/tests/e2e)
 
 check_PROGRAMS = unit-tests
 unit_tests_SOURCES = tests/unit/main.c tests/unit/unit.h
@@ -35,3 +36,7 @@ include src/report/local.mk
 include src/proxy/local.mk
 include src/sim/local.mk
 include src/cmd/local.mk
+include systemd/local.mk
+
+dist-hook:
+	find '$(distdir)' -name __pycache__ -prune -exec rm -rf {} +

@@ -126,8 +126,8 @@ TEST(no_byte_adds_a_line_or_a_field)
         ck_assert_uint_eq(count(line(&record, LOG_FORMAT_COMBINED), '"'), 6);
         for (enum log_format format = 0; format <= LOG_FORMAT_JSON; format++) {
             struct str out = line(&record, format);
-            for (char control = 0; control < ' '; control++)
-                ck_assert_uint_eq(count(out, control), control == '\n');
+            for (int control = 0; control < ' '; control++)
+                ck_assert_uint_eq(count(out, (char)control), control == '\n');
         }
     }
 }
