@@ -1,0 +1,43 @@
+libwebcache_a_SOURCES += \
+	src/sim/advice.c \
+	src/sim/advice.h \
+	src/sim/collect.c \
+	src/sim/collect.h \
+	src/sim/command.c \
+	src/sim/command.h \
+	src/sim/command_gen.c \
+	src/sim/command_run.c \
+	src/sim/comparison.c \
+	src/sim/comparison.h \
+	src/sim/entry.h \
+	src/sim/entry_csv.c \
+	src/sim/entry_json.c \
+	src/sim/entry_log.c \
+	src/sim/fetch_time.c \
+	src/sim/fetch_time.h \
+	src/sim/input.c \
+	src/sim/input.h \
+	src/sim/lines.c \
+	src/sim/lines.h \
+	src/sim/names.c \
+	src/sim/names.h \
+	src/sim/offline.c \
+	src/sim/offline.h \
+	src/sim/progress.c \
+	src/sim/progress.h \
+	src/sim/replay.c \
+	src/sim/replay.h \
+	src/sim/results.c \
+	src/sim/results.h \
+	src/sim/timestamp.c \
+	src/sim/timestamp.h \
+	src/sim/trace.c \
+	src/sim/trace.h \
+	src/sim/words.c \
+	src/sim/words.h \
+	src/sim/workload.c \
+	src/sim/workload.h
+
+# Also the program.
+bin_PROGRAMS += webcache-sim
+webcache_sim_SOURCES = src/cmd/webcache-sim.c

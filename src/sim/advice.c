@@ -1,0 +1,125 @@
+#include "sim/advice.h"
+
+#include "sim/words.h"
+
+#include <math.h>
+
+/* A size is enough if it scores this share of what the best size does. */
+#define NEARLY_ALL 0.95
+
+/* A larger cache is advised as a disk tier. */
+#define LARGEST_IN_MEMORY GB(1)
+#define SMALLEST_ADVISED MB(1)
+
+void advice_rank(const struct comparison *comparison, enum policy_objective measure, size_t *order)
+{
+    for (size_t policy = 0; policy < comparison->policy_count; policy++) {
+        double mean = comparison_mean(comparison, policy, measure);
+        size_t place = policy;
+        for (; place && comparison_mean(comparison, order[place - 1], measure) < mean; place--)
+            order[place] = order[place - 1];
+        order[place] = policy;
+    }
+}
+
+void advice_bounds(const struct comparison *comparison, enum policy_objective measure,
+                   struct buf *out)
+{
+    struct score infinite = replay_infinite(comparison->trace, comparison->warmup);
+    buf_printf(out, "An infinite cache would reach %s",
+               words_percent(score_ratio(&infinite, measure)).text);
+    if (comparison->trace->has_results) {
+        struct score logged = replay_as_logged(comparison->trace, comparison->warmup);
+        buf_printf(out, "; the cache that wrote the log got %s",
+                   words_percent(score_ratio(&logged, measure)).text);
+    }
+    buf_add_char(out, '.');
+}
+
+/* The smallest size at which `policy` scores `wanted`, or size_count. */
+static size_t smallest_reaching(const struct comparison *comparison, size_t policy, double wanted)
+{
+    size_t found = comparison->size_count;
+    for (size_t size = 0; size < comparison->size_count; size++)
+        if (comparison_ratio(comparison, policy, size, comparison->objective) >= wanted &&
+            (found == comparison->size_count ||
+             comparison->sizes[size].bytes < comparison->sizes[found].bytes))
+            found = size;
+    return found;
+}
+
+bool advice_choose(const struct comparison *comparison, struct advice *advice)
+{
+    size_t order[COMPARISON_MAX_POLICIES], rank = 0;
+    advice_rank(comparison, comparison->objective, order);
+    while (rank < comparison->policy_count && !comparison->policies[order[rank]].spec.type)
+        rank++;
+    if (rank == comparison->policy_count)
+        return false;
+    advice->policy = order[rank];
+    double best = 0;
+    for (size_t size = 0; size < comparison->size_count; size++)
+        best = fmax(best, comparison_ratio(comparison, order[rank], size, comparison->objective));
+    advice->size = smallest_reaching(comparison, advice->policy, NEARLY_ALL * best);
+    return best > 0;
+}
+
+static void compare_with_lru(const struct comparison *comparison, size_t winner, struct buf *out)
+{
+    enum policy_objective measure = comparison->objective;
+    for (size_t policy = 0; policy < comparison->policy_count; policy++)
+        if (policy != winner && strcmp(comparison->policies[policy].label, "lru") == 0) {
+            double lead = comparison_mean(comparison, winner, measure) -
+                          comparison_mean(comparison, policy, measure);
+            buf_printf(out, ", %.1f points above lru (Squid's default)", 100 * lead);
+            return;
+        }
+}
+
+void advice_explain(const struct comparison *comparison, const struct advice *advice,
+                    struct str prefix, struct buf *out)
+{
+    enum policy_objective measure = comparison->objective;
+    if (comparison->policy_count > 1) {
+        buf_printf(out, "%.*sFor %s, %s does best on average", STR_ARG(prefix),
+                   measures[measure].objective, comparison->policies[advice->policy].label);
+        compare_with_lru(comparison, advice->policy, out);
+        buf_add(out, STR(".\n"));
+    }
+    uint64_t bytes = comparison->sizes[advice->size].bytes;
+    double ratio = comparison_ratio(comparison, advice->policy, advice->size, measure);
+    bool is_largest = true;
+    for (size_t size = 0; size < comparison->size_count; size++)
+        is_largest &= comparison->sizes[size].bytes <= bytes;
+    buf_printf(out, "%.*sWith %s it reaches %s%s.\n", STR_ARG(prefix),
+               words_size((double)bytes).text, words_percent(ratio).text,
+               is_largest ? "" : "; the larger sizes add little");
+}
+
+static void add_policy_yaml(struct str label, struct buf *out)
+{
+    struct str name = str_cut(&label, ':');
+    if (!label.len) {
+        buf_add(out, name);
+        return;
+    }
+    buf_printf(out, "{name: %.*s", STR_ARG(name));
+    while (label.len) {
+        struct str value = str_cut(&label, ':'), option = str_cut(&value, '=');
+        buf_printf(out, ", %.*s: %.*s", STR_ARG(option), STR_ARG(value));
+    }
+    buf_add_char(out, '}');
+}
+
+void advice_yaml(const struct comparison *comparison, const struct advice *advice, struct buf *out)
+{
+    uint64_t bytes = MAX(comparison->sizes[advice->size].bytes, SMALLEST_ADVISED);
+    buf_add(out, STR("cache:\n  policy: "));
+    add_policy_yaml(str_from(comparison->policies[advice->policy].label), out);
+    buf_printf(out, "\n  objective: %s\n", measures[comparison->objective].objective);
+    if (bytes <= LARGEST_IN_MEMORY)
+        buf_printf(out, "  memory: {size: %s}\n", words_size((double)bytes).text);
+    else
+        buf_printf(out, "  disk: [{path: /var/cache/webcache, size: %s}]\n",
+                   words_size((double)bytes).text);
+}

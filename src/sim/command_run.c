@@ -1,0 +1,143 @@
+#include "base/mem.h"
+#include "base/units.h"
+#include "sim/command.h"
+#include "sim/results.h"
+#include "sim/words.h"
+
+/* Ours, Squid's three, the best known of today's, and the yardstick. */
+#define USUAL_POLICIES "auto,lru,gdsf,lfuda,s3-fifo,luv,weblru2,offline"
+
+enum {
+    POLICY,
+    SIZE,
+    OBJECTIVE,
+    WARMUP,
+    MAX_OBJECT,
+    JSON,
+    CSV,
+    JOBS,
+};
+
+static const struct flag flags[] = {
+    [POLICY] = {"policy", 'p', "LIST", "such as lru,luv:half_life=1h,offline; or all"},
+    [SIZE] = {"size", 's', "LIST", "such as 64MB,1% (of the trace's unique bytes)"},
+    [OBJECTIVE] = {"objective", 0, "NAME", "hits (default), bytes or latency"},
+    [WARMUP] = {"warmup", 0, "AMOUNT", "leave out the start: 30%, 1d or 5000 (requests)"},
+    [MAX_OBJECT] = {"max-object", 0, "SIZE", "store nothing larger"},
+    [JSON] = {"json", 0, NULL, "print the numbers as JSON"},
+    [CSV] = {"csv", 0, NULL, "print the numbers as CSV"},
+    [JOBS] = {"jobs", 'j', "COUNT", "threads (default: one for each core)"},
+    {0},
+};
+
+/* At most one is not zero. */
+struct warmup {
+    double percent;
+    uint64_t requests;
+    usec_t duration;
+};
+
+struct plan {
+    struct comparison comparison;
+    struct warmup warmup;
+    uint64_t jobs;
+};
+
+static bool parse_objective(const char *text, enum policy_objective *objective, struct error *error)
+{
+    for (*objective = 0; (int)*objective < MEASURE_COUNT; ++*objective)
+        if (str_equal_nocase(str_from(text), str_from(measures[*objective].objective)))
+            return true;
+    return error_set(error, "--objective: \"%.64s\" is not hits, bytes or latency", text);
+}
+
+static bool parse_warmup(struct str text, struct warmup *warmup, struct error *error)
+{
+    bool is_valid = str_ends_with(text, STR("%"))
+                        ? units_parse_number(str_take(text, text.len - 1), &warmup->percent)
+                        : str_to_u64(text, &warmup->requests) ||
+                              units_parse_duration(text, &warmup->duration, error);
+    return (is_valid && warmup->percent < 100) ||
+           error_set(error,
+                     "--warmup: \"%.*s\" is not a share below 100%%, a duration such as 1d, or a "
+                     "number of requests",
+                     STR_ARG(str_take(text, 64)));
+}
+
+static bool make_plan(const struct arguments *arguments, struct plan *plan, struct error *error)
+{
+    const char *const *values = arguments->values;
+    struct comparison *comparison = &plan->comparison;
+    comparison->max_object = UINT64_MAX;
+    if (values[JSON] && values[CSV])
+        return error_set(error, "choose one of --json and --csv");
+    const char *policies = values[POLICY] ? values[POLICY] : USUAL_POLICIES;
+    if (!comparison_add_policies(comparison, str_from(policies), error))
+        return error_prefix(error, "--policy: ");
+    if (values[SIZE] && !comparison_add_sizes(comparison, str_from(values[SIZE]), error))
+        return error_prefix(error, "--size: ");
+    return (!values[OBJECTIVE] ||
+            parse_objective(values[OBJECTIVE], &comparison->objective, error)) &&
+           (!values[WARMUP] || parse_warmup(str_from(values[WARMUP]), &plan->warmup, error)) &&
+           command_size(arguments, MAX_OBJECT, &comparison->max_object, error) &&
+           command_count(arguments, JOBS, 1, COMPARISON_MAX_THREADS, &plan->jobs, error);
+}
+
+static bool fit_to_trace(struct plan *plan, const struct trace *trace, struct error *error)
+{
+    if (plan->comparison.objective == POLICY_FOR_LATENCY && !trace->has_fetch_times)
+        return error_set(error, "the objective \"latency\" needs fetch times, and this trace has "
+                                "none; use a Squid or JSON log, or a CSV with a cost column");
+    uint64_t count =
+        plan->warmup.requests + (uint64_t)(plan->warmup.percent * trace->request_count / 100);
+    double warm_from = trace->requests[0].time + clock_in_seconds(plan->warmup.duration);
+    while (count < trace->request_count && trace->requests[count].time < warm_from)
+        count++;
+    if (count >= trace->request_count)
+        return error_set(error, "--warmup leaves none of the trace's %s requests",
+                         words_count(trace->request_count).text);
+    plan->comparison.warmup = (uint32_t)count;
+    comparison_set_trace(&plan->comparison, trace);
+    return true;
+}
+
+static bool carry_out(const struct arguments *arguments, struct plan *plan, struct error *error)
+{
+    const char *const *values = arguments->values;
+    struct trace trace;
+    struct buf out = {0};
+    bool ok =
+        command_load_trace(arguments, &trace, values[JSON] || values[CSV] ? NULL : &out, error) &&
+        fit_to_trace(plan, &trace, error) && comparison_run(&plan->comparison, plan->jobs, error);
+    if (ok) {
+        (values[JSON]  ? results_json
+         : values[CSV] ? results_csv
+                       : results_text)(&plan->comparison, &out);
+        ok = command_write(NULL, &out, error);
+    }
+    buf_free(&out);
+    trace_free(&trace);
+    return ok;
+}
+
+static enum command_status run(const struct arguments *arguments, struct error *error)
+{
+    struct plan *plan = mem_zalloc(sizeof *plan);
+    enum command_status status = COMMAND_FAILED;
+    if (!plan)
+        error_set(error, "out of memory");
+    else if (!make_plan(arguments, plan, error))
+        status = COMMAND_MISUSED;
+    else if (carry_out(arguments, plan, error))
+        status = COMMAND_DONE;
+    mem_free(plan);
+    return status;
+}
+
+const struct command command_run = {
+    .name = "run",
+    .operands = " [TRACE]...",
+    .summary = "Compare replacement policies and cache sizes on access logs.",
+    .flags = flags,
+    .run = run,
+};

@@ -1,0 +1,199 @@
+#include "sim/comparison.h"
+
+#include "base/units.h"
+#include "sim/progress.h"
+
+#include <math.h>
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <time.h>
+
+#define EVERY_POLICY                                                                         \
+    "auto,lru,fifo,size,lfu,perfect-lfu,lfuda,gds,gdsf,s3-fifo,sieve,tsp,luv,lru-k,weblru2," \
+    "da-irt,rert,pitkow-recker,offline"
+
+enum {
+    DEFAULT_SIZES = 5,
+    MAX_PERCENT = 1000,
+};
+
+const struct measure measures[MEASURE_COUNT] = {
+    {"hits", "Hit ratio", "hit_ratio", "The share of requests that the cache serves."},
+    {"bytes", "Byte hit ratio", "byte_hit_ratio", "The share of traffic that it saves."},
+    {"latency", "Delay savings", "delay_savings_ratio", "The share of fetch time that it saves."},
+};
+
+static bool set_option(struct contender *contender, struct str setting, struct error *error)
+{
+    struct str value = setting, name = str_trim(str_cut(&value, '='));
+    if (!contender->spec.type)
+        return error_set(error, "offline has no options");
+    if (!str_find(setting, '='))
+        return error_set(error, "\"%.*s\" needs a value, as in luv:half_life=1h", STR_ARG(name));
+    value = str_trim(value);
+    if (!policy_spec_set(&contender->spec, name, value, error))
+        return false;
+    size_t used = strlen(contender->label), room = sizeof contender->label - used;
+    int len = snprintf(contender->label + used, room, ":%.*s=%.*s", STR_ARG(name), STR_ARG(value));
+    return (size_t)len < room ||
+           error_set(error, "a policy's options exceed %zu bytes", sizeof contender->label - 1);
+}
+
+static bool add_policy(struct comparison *comparison, struct str name, struct error *error)
+{
+    if (comparison->policy_count == COMPARISON_MAX_POLICIES)
+        return error_set(error, "more than the limit of %d policies", COMPARISON_MAX_POLICIES);
+    struct contender *contender = &comparison->policies[comparison->policy_count++];
+    *contender = (struct contender){.label = "offline"};
+    if (str_equal_nocase(name, STR("offline")))
+        return true;
+    if (!policy_spec_init(&contender->spec, name, error))
+        return false;
+    snprintf(contender->label, sizeof contender->label, "%s", policy_spec_name(&contender->spec));
+    return true;
+}
+
+bool comparison_add_policies(struct comparison *comparison, struct str list, struct error *error)
+{
+    if (str_equal_nocase(str_trim(list), STR("all")))
+        list = STR(EVERY_POLICY);
+    do {
+        struct str item = str_trim(str_cut(&list, ',')), options = item;
+        struct str name = str_trim(str_cut(&options, ':'));
+
+        /* In "lru-k:k=3,retain=1h" the comma is between options. */
+        if (str_find(name, '=') && comparison->policy_count)
+            options = item;
+        else if (!add_policy(comparison, name, error))
+            return false;
+        while (options.len)
+            if (!set_option(&comparison->policies[comparison->policy_count - 1],
+                            str_cut(&options, ':'), error))
+                return false;
+    } while (list.len);
+    return true;
+}
+
+static bool parse_size(struct str text, struct cache_size *size, struct error *error)
+{
+    *size = (struct cache_size){0};
+    bool is_valid = str_ends_with(text, STR("%"))
+                        ? units_parse_number(str_trim(str_take(text, text.len - 1)), &size->percent)
+                        : units_parse_size(text, &size->bytes, error);
+    if (is_valid && (size->bytes || size->percent > 0) && size->percent <= MAX_PERCENT)
+        return true;
+    return error_set(error, "\"%.*s\" is not a cache size; write it like 64MB, 1.5GB or 5%%",
+                     STR_ARG(str_take(text, 64)));
+}
+
+bool comparison_add_sizes(struct comparison *comparison, struct str list, struct error *error)
+{
+    do {
+        if (comparison->size_count == COMPARISON_MAX_SIZES)
+            return error_set(error, "more than the limit of %d sizes", COMPARISON_MAX_SIZES);
+        if (!parse_size(str_trim(str_cut(&list, ',')), &comparison->sizes[comparison->size_count++],
+                        error))
+            return false;
+    } while (list.len);
+    return true;
+}
+
+/* In whole numbers, since 29% of 100 in floating point rounds down to 28. */
+static uint64_t percent_of(double percent, uint64_t whole)
+{
+    const uint64_t scale = 1000000000;
+    unsigned __int128 part = (unsigned __int128)llround(percent * scale) * whole / (100 * scale);
+    return (uint64_t)MIN(part, INT64_MAX);
+}
+
+/* Powers of two, each four times the last, up to at most half of the unique bytes. */
+static void choose_sizes(struct comparison *comparison)
+{
+    int largest = 62 - __builtin_clzll(comparison->trace->unique_bytes);
+    largest = MAX(largest, 2 * (DEFAULT_SIZES - 1));
+    for (int power = largest - 2 * (DEFAULT_SIZES - 1); power <= largest; power += 2)
+        comparison->sizes[comparison->size_count++] = (struct cache_size){.bytes = 1ull << power};
+}
+
+void comparison_set_trace(struct comparison *comparison, const struct trace *trace)
+{
+    comparison->trace = trace;
+    if (!comparison->size_count)
+        choose_sizes(comparison);
+    for (size_t i = 0; i < comparison->size_count; i++)
+        if (comparison->sizes[i].percent > 0)
+            comparison->sizes[i].bytes =
+                percent_of(comparison->sizes[i].percent, trace->unique_bytes);
+}
+
+struct work {
+    struct comparison *comparison;
+    size_t runs;
+    atomic_size_t next_run;
+    _Atomic uint64_t played;
+    atomic_bool failed;
+};
+
+static void *take_runs(void *argument)
+{
+    struct work *work = argument;
+    struct comparison *comparison = work->comparison;
+    for (size_t run; !work->failed && (run = work->next_run++) < work->runs;) {
+        size_t policy = run / comparison->size_count, size = run % comparison->size_count;
+        struct replay replay = {.trace = comparison->trace,
+                                .spec = comparison->policies[policy].spec,
+                                .capacity = comparison->sizes[size].bytes,
+                                .max_object = comparison->max_object,
+                                .warmup = comparison->warmup};
+        replay.spec.objective = comparison->objective;
+        if (!replay_run(&replay, &comparison->scores[policy][size], &work->played))
+            work->failed = true;
+    }
+    return NULL;
+}
+
+static void wait_with_progress(pthread_t thread, const struct work *work)
+{
+    double total = (double)work->runs * work->comparison->trace->request_count;
+    struct timespec deadline;
+    do {
+        progress_show((double)work->played / total, "Replaying %zu caches", work->runs);
+        usec_t until = clock_wall() + MILLISECONDS(100);
+        deadline = (struct timespec){until / SECONDS(1), until % SECONDS(1) * 1000};
+    } while (pthread_timedjoin_np(thread, NULL, &deadline) != 0);
+}
+
+static size_t core_count(void)
+{
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
+}
+
+bool comparison_run(struct comparison *comparison, size_t threads, struct error *error)
+{
+    struct work work = {.comparison = comparison,
+                        .runs = comparison->policy_count * comparison->size_count};
+    pthread_t workers[COMPARISON_MAX_THREADS];
+    threads = threads ? threads : core_count();
+    threads = MIN(threads, MIN(work.runs, COUNT_OF(workers)));
+    size_t started = 0;
+    while (started < threads && pthread_create(&workers[started], NULL, take_runs, &work) == 0)
+        started++;
+    if (!started)
+        take_runs(&work);
+    for (size_t i = 0; i < started; i++)
+        wait_with_progress(workers[i], &work);
+    progress_clear();
+    return !work.failed || error_set(error, "out of memory; fewer --jobs need less");
+}
+
+double comparison_mean(const struct comparison *comparison, size_t policy,
+                       enum policy_objective measure)
+{
+    double sum = 0;
+    for (size_t size = 0; size < comparison->size_count; size++)
+        sum += comparison_ratio(comparison, policy, size, measure);
+    return sum / (double)comparison->size_count;
+}

@@ -1,0 +1,66 @@
+/* Several policies, each at several sizes, on one trace. */
+#pragma once
+
+#include "sim/replay.h"
+
+enum {
+    COMPARISON_MAX_POLICIES = 64,
+    COMPARISON_MAX_SIZES = 64,
+    COMPARISON_MAX_THREADS = 256,
+};
+
+struct contender {
+    char label[128];         /* "luv:half_life=1h" */
+    struct policy_spec spec; /* with no type, `offline` */
+};
+
+struct cache_size {
+    uint64_t bytes;
+    double percent; /* of the trace's unique bytes; 0 if given in bytes */
+};
+
+struct comparison {
+    const struct trace *trace;
+    enum policy_objective objective;
+    uint32_t warmup;
+    uint64_t max_object;
+    struct contender policies[COMPARISON_MAX_POLICIES];
+    struct cache_size sizes[COMPARISON_MAX_SIZES];
+    size_t policy_count, size_count;
+    struct score scores[COMPARISON_MAX_POLICIES][COMPARISON_MAX_SIZES];
+};
+
+/* How each measure is named, in the order of enum policy_objective. */
+extern const struct measure {
+    const char *objective, *title, *field, *meaning;
+} measures[MEASURE_COUNT];
+
+/* "lru,luv:half_life=1h,lru-k:k=3:retain=1h". "all" stands for every policy. */
+MUST_CHECK bool comparison_add_policies(struct comparison *comparison, struct str list,
+                                        struct error *error);
+
+/* "1%,64MB" */
+MUST_CHECK bool comparison_add_sizes(struct comparison *comparison, struct str list,
+                                     struct error *error);
+
+/* Turns percentages into bytes. If there are no sizes, picks round ones that suit the trace. */
+void comparison_set_trace(struct comparison *comparison, const struct trace *trace);
+
+/* Fills `scores`, the same for any number of threads. 0 threads means one for each core. */
+MUST_CHECK bool comparison_run(struct comparison *comparison, size_t threads, struct error *error);
+
+/* Delay savings count only if the trace has fetch times. */
+static inline int comparison_measure_count(const struct comparison *comparison)
+{
+    return comparison->trace->has_fetch_times ? MEASURE_COUNT : POLICY_FOR_LATENCY;
+}
+
+static inline double comparison_ratio(const struct comparison *comparison, size_t policy,
+                                      size_t size, enum policy_objective measure)
+{
+    return score_ratio(&comparison->scores[policy][size], measure);
+}
+
+/* Over all sizes. */
+double comparison_mean(const struct comparison *comparison, size_t policy,
+                       enum policy_objective measure);

@@ -1,0 +1,56 @@
+/* One line of a trace, and a parser for each format. All are pure functions. */
+#pragma once
+
+#include "base/buf.h"
+
+/* Strings point into the line or into the parser's scratch buffer. */
+struct entry {
+    double time; /* seconds since the Unix epoch */
+    struct str url, client, media_type;
+    struct str method; /* empty stands for GET */
+    struct str result; /* Squid's code, such as TCP_MISS, if the line has one */
+    int status;
+    uint64_t bytes;       /* sent to the client, perhaps with headers */
+    uint64_t object_size; /* of the whole body; 0 if the line does not say */
+    double seconds;       /* that the request took; negative if the line does not say */
+    enum {
+        ENTRY_STORAGE_UNKNOWN,
+        ENTRY_STORABLE,
+        ENTRY_NOT_STORED,
+    } storage;
+};
+
+/* Each returns false if the line is not in its format. Those with a `scratch` need it empty, with
+ * room for the line's length. */
+
+bool entry_parse_squid(struct str line, struct entry *entry);
+
+/* Common and combined, with or without a virtual host before and Squid's result code after. */
+bool entry_parse_common(struct str line, struct entry *entry, struct buf *scratch);
+
+bool entry_parse_json(struct str line, struct entry *entry, struct buf *scratch);
+
+enum csv_column {
+    CSV_TIME,
+    CSV_URL,
+    CSV_SIZE,
+    CSV_COST,
+    CSV_TYPE,
+    CSV_CLIENT,
+    CSV_COLUMN_COUNT,
+};
+
+struct csv_layout {
+    char separator;
+    unsigned width;
+    unsigned position[CSV_COLUMN_COUNT]; /* from 1; 0 if absent */
+};
+
+/* Returns how many of our columns the line names; with none, it is no header. */
+unsigned entry_parse_csv_header(struct str line, struct csv_layout *layout, struct buf *scratch);
+
+/* The name of a column that is required and absent, or NULL. */
+const char *entry_csv_missing_column(const struct csv_layout *layout);
+
+bool entry_parse_csv(struct str line, const struct csv_layout *layout, struct entry *entry,
+                     struct buf *scratch);

@@ -1,0 +1,143 @@
+#include "sim/lines.h"
+
+#include "base/mem.h"
+#include "base/text.h"
+
+#include <errno.h>
+#include <iconv.h>
+
+#define CHUNK KB(64)
+
+struct lines {
+    struct input *input;
+    uint64_t number;
+    bool started, ended;
+    bool after_cr;
+    bool is_utf16;
+    iconv_t from_utf16;
+    struct buf recoded;
+    size_t raw_len;
+    char raw[CHUNK];
+    size_t start, end;
+    char text[LINES_MAX_LENGTH + 2 * CHUNK];
+};
+
+struct lines *lines_new(struct input *input)
+{
+    struct lines *lines = mem_zalloc(sizeof *lines);
+    if (lines)
+        lines->input = input;
+    return lines;
+}
+
+void lines_free(struct lines *lines)
+{
+    if (lines->is_utf16)
+        iconv_close(lines->from_utf16);
+    buf_free(&lines->recoded);
+    mem_free(lines);
+}
+
+uint64_t lines_number(const struct lines *lines)
+{
+    return lines->number;
+}
+
+static bool choose_encoding(struct lines *lines, struct error *error)
+{
+    const unsigned char *raw = (const unsigned char *)lines->raw;
+    bool little = (raw[0] == 0xff && raw[1] == 0xfe) || (raw[0] && !raw[1]);
+    bool big = (raw[0] == 0xfe && raw[1] == 0xff) || (!raw[0] && raw[1]);
+    lines->started = true;
+    if (lines->raw_len < 2 || !(little || big))
+        return true;
+    lines->from_utf16 = iconv_open("UTF-8", little ? "UTF-16LE" : "UTF-16BE");
+    lines->is_utf16 = (intptr_t)lines->from_utf16 != -1;
+    return lines->is_utf16 || error_set(error, "cannot convert from UTF-16; save it as UTF-8");
+}
+
+/* Half a character at the end stays in `raw` for the next round. */
+static bool convert_utf16(struct lines *lines, struct error *error)
+{
+    char *from = lines->raw, *to = lines->text + lines->end;
+    size_t room = sizeof lines->text - lines->end;
+    if (iconv(lines->from_utf16, &from, &lines->raw_len, &to, &room) == (size_t)-1 &&
+        errno != EINVAL)
+        return error_set(error, "this is not a trace: it is not text");
+    memmove(lines->raw, from, lines->raw_len);
+    lines->end = (size_t)(to - lines->text);
+    return true;
+}
+
+static bool refill(struct lines *lines, struct error *error)
+{
+    lines->end -= lines->start;
+    memmove(lines->text, lines->text + lines->start, lines->end);
+    lines->start = 0;
+    do {
+        ssize_t count =
+            input_read(lines->input, lines->raw + lines->raw_len, CHUNK - lines->raw_len, error);
+        if (count < 0)
+            return false;
+        lines->ended = count == 0;
+        lines->raw_len += (size_t)count;
+    } while (lines->raw_len < 2 && !lines->ended);
+
+    if (!lines->started && !choose_encoding(lines, error))
+        return false;
+    if (lines->is_utf16)
+        return convert_utf16(lines, error);
+    memcpy(lines->text + lines->end, lines->raw, lines->raw_len);
+    lines->end += lines->raw_len;
+    lines->raw_len = 0;
+    return true;
+}
+
+static struct str as_utf8(struct lines *lines, struct str line)
+{
+    struct error ignored;
+    lines->recoded.len = 0;
+    return text_decode(line, &lines->recoded, &ignored) ? buf_str(&lines->recoded) : line;
+}
+
+/* Passes over the LF of a CRLF, and the NULs that a log gets if truncated under its writer. */
+static void skip_filler(struct lines *lines)
+{
+    if (lines->after_cr && lines->start < lines->end) {
+        lines->start += lines->text[lines->start] == '\n';
+        lines->after_cr = false;
+    }
+    while (lines->start < lines->end && lines->text[lines->start] == '\0')
+        lines->start++;
+}
+
+enum lines_outcome lines_next(struct lines *lines, struct str *line, struct error *error)
+{
+    for (bool too_long = false;;) {
+        skip_filler(lines);
+        const char *start = lines->text + lines->start, *end = lines->text + lines->end;
+        const char *at = start;
+        unsigned bits = 0;
+        for (; at < end && *at != '\n' && *at != '\r'; at++)
+            bits |= (unsigned char)*at;
+        too_long |= (size_t)(at - start) > LINES_MAX_LENGTH;
+
+        /* A line that a truncated archive cut short could pass for a whole one. */
+        bool is_last = lines->ended && at > start && !input_was_truncated(lines->input);
+        if (at < end || is_last || (lines->ended && too_long)) {
+            lines->after_cr = at < end && *at == '\r';
+            lines->start = (size_t)(at - lines->text) + (at < end);
+            lines->number++;
+            if (too_long)
+                return LINES_TOO_LONG;
+            *line = bits < 0x80 ? str_between(start, at) : as_utf8(lines, str_between(start, at));
+            return LINES_TEXT;
+        }
+        if (lines->ended)
+            return LINES_END;
+        if (too_long)
+            lines->start = lines->end;
+        if (!refill(lines, error))
+            return LINES_FAILED;
+    }
+}

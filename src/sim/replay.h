@@ -1,0 +1,34 @@
+/* Plays a trace through one cache and counts what it saves. */
+#pragma once
+
+#include "policy/policy.h"
+#include "sim/trace.h"
+
+/* Requests, bytes and fetch time, in the order of enum policy_objective. */
+enum {
+    MEASURE_COUNT = POLICY_FOR_LATENCY + 1
+};
+
+struct score {
+    double all[MEASURE_COUNT], saved[MEASURE_COUNT];
+};
+
+struct replay {
+    const struct trace *trace;
+    struct policy_spec spec; /* with no type, `offline` */
+    uint64_t capacity, max_object;
+    uint32_t warmup; /* requests that are played but not counted */
+};
+
+/* Adds to `*played` as it goes, for another thread to watch. False when memory is short. */
+MUST_CHECK bool replay_run(const struct replay *replay, struct score *score,
+                           _Atomic uint64_t *played);
+
+/* The score of a cache that never evicts, and of the cache that wrote the log. */
+struct score replay_infinite(const struct trace *trace, uint32_t warmup);
+struct score replay_as_logged(const struct trace *trace, uint32_t warmup);
+
+static inline double score_ratio(const struct score *score, enum policy_objective measure)
+{
+    return score->all[measure] > 0 ? score->saved[measure] / score->all[measure] : 0;
+}

@@ -1,0 +1,89 @@
+#include "sim/results.h"
+
+#include "base/escape.h"
+#include "sim/advice.h"
+#include "sim/words.h"
+
+#include <inttypes.h>
+
+static void add_json_run(const struct comparison *comparison, size_t policy, size_t size,
+                         struct buf *out)
+{
+    const struct trace *trace = comparison->trace;
+    buf_add(out, STR("  {\"policy\": "));
+    escape_json(out, str_from(comparison->policies[policy].label));
+    buf_printf(out, ", \"objective\": \"%s\", \"size\": %" PRIu64 ", \"requests\": %u",
+               measures[comparison->objective].objective, comparison->sizes[size].bytes,
+               trace->request_count - comparison->warmup);
+    buf_printf(out, ", \"hits\": %.0f", comparison->scores[policy][size].saved[POLICY_FOR_HITS]);
+    for (int measure = 0; measure < MEASURE_COUNT; measure++)
+        buf_printf(out, ", \"%s\": %.6f", measures[measure].field,
+                   comparison_ratio(comparison, policy, size, measure));
+    buf_printf(out, ", \"has_fetch_times\": %s, \"weighted_deviation\": 0, \"classes\": []}",
+               trace->has_fetch_times ? "true" : "false");
+}
+
+void results_json(const struct comparison *comparison, struct buf *out)
+{
+    for (size_t policy = 0; policy < comparison->policy_count; policy++)
+        for (size_t size = 0; size < comparison->size_count; size++) {
+            buf_add(out, policy || size ? STR(",\n") : STR("[\n"));
+            add_json_run(comparison, policy, size, out);
+        }
+    buf_add(out, STR("\n]\n"));
+}
+
+void results_csv(const struct comparison *comparison, struct buf *out)
+{
+    buf_add(out, STR("policy,objective,size,requests"));
+    for (int measure = 0; measure < MEASURE_COUNT; measure++)
+        buf_printf(out, ",%s", measures[measure].field);
+    for (size_t policy = 0; policy < comparison->policy_count; policy++)
+        for (size_t size = 0; size < comparison->size_count; size++) {
+            buf_printf(out, "\n%s,%s,%" PRIu64 ",%u", comparison->policies[policy].label,
+                       measures[comparison->objective].objective, comparison->sizes[size].bytes,
+                       comparison->trace->request_count - comparison->warmup);
+            for (int measure = 0; measure < MEASURE_COUNT; measure++) {
+                buf_add_char(out, ',');
+                if (measure < comparison_measure_count(comparison))
+                    buf_printf(out, "%.6f", comparison_ratio(comparison, policy, size, measure));
+            }
+        }
+    buf_add_char(out, '\n');
+}
+
+static void add_table(const struct comparison *comparison, enum policy_objective measure,
+                      struct buf *out)
+{
+    int width = (int)strlen(measures[POLICY_FOR_BYTES].title);
+    for (size_t policy = 0; policy < comparison->policy_count; policy++)
+        width = MAX(width, 2 + (int)strlen(comparison->policies[policy].label));
+    buf_printf(out, "\n%-*s", width, measures[measure].title);
+    for (size_t size = 0; size < comparison->size_count; size++)
+        buf_printf(out, " %8s", words_size((double)comparison->sizes[size].bytes).text);
+
+    size_t order[COMPARISON_MAX_POLICIES];
+    advice_rank(comparison, measure, order);
+    for (size_t rank = 0; rank < comparison->policy_count; rank++) {
+        buf_printf(out, "\n  %-*s", width - 2, comparison->policies[order[rank]].label);
+        for (size_t size = 0; size < comparison->size_count; size++)
+            buf_printf(
+                out, " %8s",
+                words_percent(comparison_ratio(comparison, order[rank], size, measure)).text);
+    }
+    buf_add_char(out, '\n');
+    advice_bounds(comparison, measure, out);
+    buf_add_char(out, '\n');
+}
+
+void results_text(const struct comparison *comparison, struct buf *out)
+{
+    for (int measure = 0; measure < comparison_measure_count(comparison); measure++)
+        add_table(comparison, measure, out);
+    struct advice advice;
+    if (!advice_choose(comparison, &advice))
+        return;
+    buf_add_char(out, '\n');
+    advice_explain(comparison, &advice, STR("# "), out);
+    advice_yaml(comparison, &advice, out);
+}

@@ -1,0 +1,10 @@
+/* A finished comparison, for programs and for people. */
+#pragma once
+
+#include "sim/comparison.h"
+
+void results_json(const struct comparison *comparison, struct buf *out);
+void results_csv(const struct comparison *comparison, struct buf *out);
+
+/* Tables for a terminal, ending in the configuration to paste. */
+void results_text(const struct comparison *comparison, struct buf *out);

@@ -1,0 +1,243 @@
+#include "sim/trace.h"
+
+#include "base/mem.h"
+#include "sim/collect.h"
+#include "sim/lines.h"
+#include "sim/progress.h"
+#include "sim/timestamp.h"
+#include "sim/words.h"
+
+#include <inttypes.h>
+
+enum {
+    /* A file that starts with this many lines in no known format is refused unread. */
+    MAX_STRANGE_LINES = 1000,
+    LINES_PER_PROGRESS = 1 << 16,
+};
+
+static const char *const format_names[TRACE_FORMAT_COUNT] = {
+    [TRACE_CSV] = "CSV",
+    [TRACE_SQUID] = "Squid log",
+    [TRACE_COMMON] = "Common log",
+    [TRACE_JSON] = "JSON log",
+};
+
+static const char *const skip_names[SKIP_COUNT] = {
+    [SKIP_TUNNEL] = "tunnels",
+    [SKIP_ERROR] = "errors",
+    [SKIP_DENIED] = "denied",
+    [SKIP_METHOD] = "not GET",
+    [SKIP_STATUS] = "redirects or without content",
+    [SKIP_UNCACHEABLE] = "uncacheable",
+    [SKIP_QUERY_CUT] = "with the query cut off",
+    [SKIP_NO_SIZE] = "of unknown size",
+    [SKIP_MALFORMED] = "malformed",
+};
+
+struct reader {
+    struct collector *collector;
+    const char *name;
+    struct csv_layout csv; /* its separator is 0 until a header is seen */
+    const char *missing_column;
+    struct buf scratch;
+    uint64_t understood, malformed;
+    uint64_t first_malformed;
+    char example[80];
+};
+
+static bool parse_as(struct reader *reader, enum trace_format format, struct str line,
+                     struct entry *entry)
+{
+    reader->scratch.len = 0;
+    switch (format) {
+    case TRACE_CSV:
+        return reader->csv.separator &&
+               entry_parse_csv(line, &reader->csv, entry, &reader->scratch);
+    case TRACE_SQUID:
+        return entry_parse_squid(line, entry);
+    case TRACE_COMMON:
+        return entry_parse_common(line, entry, &reader->scratch);
+    default:
+        return entry_parse_json(line, entry, &reader->scratch);
+    }
+}
+
+static bool take_csv_header(struct reader *reader, struct str line)
+{
+    struct csv_layout layout;
+    if (entry_parse_csv_header(line, &layout, &reader->scratch) < 2)
+        return false;
+    reader->missing_column = entry_csv_missing_column(&layout);
+    if (!reader->missing_column)
+        reader->csv = layout;
+    return !reader->missing_column;
+}
+
+/* Blank lines, comments, and what spreadsheets add: empty rows and a "sep=" line. */
+static bool says_nothing(struct str line)
+{
+    line = str_trim(line);
+    if (str_starts_with(line, STR("#")) || str_starts_with(line, STR("sep=")))
+        return true;
+    while (line.len && str_find(STR(",;\t|\" \x1a"), line.data[0]))
+        line = str_skip(line, 1);
+    return line.len == 0;
+}
+
+static void count_malformed(struct reader *reader, uint64_t number, struct str line)
+{
+    reader->collector->trace->skipped[SKIP_MALFORMED]++;
+    if (reader->malformed++)
+        return;
+    reader->first_malformed = number;
+    line = str_take(line, sizeof reader->example - 1);
+    for (size_t i = 0; i < line.len; i++)
+        reader->example[i] = line.data[i] >= ' ' && line.data[i] <= '~' ? line.data[i] : '?';
+}
+
+/* Each line is judged alone, since `zcat access.log*` may join logs of different formats. */
+static bool take_line(struct reader *reader, uint64_t number, struct str line, struct error *error)
+{
+    struct entry entry;
+    for (enum trace_format format = 0; line.len && format < TRACE_FORMAT_COUNT; format++)
+        if (parse_as(reader, format, line, &entry)) {
+            reader->understood++;
+            reader->collector->trace->lines[format]++;
+            return collect_entry(reader->collector, &entry, format == TRACE_CSV, error);
+        }
+    if (!take_csv_header(reader, line) && !says_nothing(line))
+        count_malformed(reader, number, line);
+    return true;
+}
+
+static bool read_lines(struct reader *reader, struct input *input, struct lines *lines,
+                       struct error *error)
+{
+    while (reader->understood || reader->malformed < MAX_STRANGE_LINES) {
+        struct str line;
+        enum lines_outcome outcome = lines_next(lines, &line, error);
+        if (outcome == LINES_END || outcome == LINES_FAILED)
+            return outcome == LINES_END;
+        uint64_t number = lines_number(lines);
+        if (outcome == LINES_TOO_LONG)
+            count_malformed(reader, number, STR("(a line longer than 128KB)"));
+        else if (!take_line(reader, number, line, error))
+            return false;
+        if (number % LINES_PER_PROGRESS == 0)
+            progress_show(input_progress(input), "Reading line %s", words_count(number).text);
+    }
+    return true;
+}
+
+static bool judge_file(const struct reader *reader, bool is_truncated, struct error *error)
+{
+    if (!reader->understood && reader->missing_column)
+        return error_set(error, "the CSV header has no \"%s\" column; it needs time, url and size",
+                         reader->missing_column);
+    if (reader->malformed > reader->understood && reader->csv.separator)
+        return error_set(error,
+                         "most rows are malformed, first line %" PRIu64 ": %s (time and cost are "
+                         "in seconds, and size is in bytes, all as plain numbers)",
+                         reader->first_malformed, reader->example);
+    if (reader->malformed > reader->understood)
+        return error_set(error,
+                         "this is not a trace: line %" PRIu64 " is not from a Squid, Common, "
+                         "combined or webcache JSON log, nor a CSV header with time, url and "
+                         "size: %s",
+                         reader->first_malformed, reader->example);
+    if (is_truncated && !reader->understood)
+        return error_set(error, "the archive is truncated before its first request");
+    if (is_truncated)
+        diag(DIAG_WARNING, "%s: the archive is truncated; using the %s lines before the cut",
+             reader->name, words_count(reader->understood).text);
+    if (reader->malformed)
+        diag(DIAG_WARNING, "%s:%" PRIu64 ": malformed (%s in this file): %s", reader->name,
+             reader->first_malformed, words_count(reader->malformed).text, reader->example);
+    return true;
+}
+
+static bool read_file(struct collector *collector, const char *path, struct error *error)
+{
+    struct reader reader = {.collector = collector,
+                            .name = strcmp(path, "-") == 0 ? "standard input" : path};
+    struct input *input = input_open(path, error);
+    if (!input)
+        return error_prefix(error, "%s: ", reader.name);
+    collect_start_file(collector);
+
+    /* Windows-1252 can make a line three times as long. */
+    struct lines *lines = buf_reserve(&reader.scratch, 3 * LINES_MAX_LENGTH) ? lines_new(input) : 0;
+    bool ok = lines ? read_lines(&reader, input, lines, error) : error_set(error, "out of memory");
+    progress_clear();
+    ok = ok && judge_file(&reader, input_was_truncated(input), error);
+    if (lines)
+        lines_free(lines);
+    input_close(input);
+    buf_free(&reader.scratch);
+    return ok || error_prefix(error, "%s: ", reader.name);
+}
+
+static bool refuse_empty(const struct trace *trace, struct error *error)
+{
+    struct buf skipped = {0};
+    trace_describe_skipped(trace, &skipped);
+    error_set(error, "the trace has no request that a cache could serve.%s%.*s",
+              skipped.len ? " " : "", STR_ARG(buf_str(&skipped)));
+    buf_free(&skipped);
+    return false;
+}
+
+bool trace_load(struct trace *trace, char *const *paths, size_t count, struct error *error)
+{
+    *trace = (struct trace){0};
+    struct collector collector = {.trace = trace};
+    bool ok = true;
+    for (size_t i = 0; ok && i < count; i++)
+        ok = read_file(&collector, paths[i], error);
+    ok = ok && (collect_finish(&collector) || error_set(error, "out of memory"));
+    collect_free(&collector);
+    return ok && (trace->request_count || refuse_empty(trace, error));
+}
+
+void trace_free(struct trace *trace)
+{
+    mem_free(trace->requests);
+    mem_free(trace->objects);
+    names_free(&trace->urls);
+    names_free(&trace->clients);
+    names_free(&trace->media_types);
+}
+
+void trace_describe(const struct trace *trace, struct buf *out)
+{
+    const char *joint = "";
+    for (int format = 0; format < TRACE_FORMAT_COUNT; format++)
+        if (trace->lines[format]) {
+            buf_printf(out, "%s%s", joint, format_names[format]);
+            joint = " and ";
+        }
+    double first = trace->requests[0].time, last = trace->requests[trace->request_count - 1].time;
+    buf_printf(out, ": %s requests for %s objects (%s), over %s from %s UTC.",
+               words_count(trace->request_count).text, words_count(trace->object_count).text,
+               words_size((double)trace->unique_bytes).text, words_span(last - first).text,
+               timestamp_format(first).text);
+}
+
+void trace_describe_skipped(const struct trace *trace, struct buf *out)
+{
+    uint64_t total = 0;
+    for (int reason = 0; reason < SKIP_COUNT; reason++)
+        total += trace->skipped[reason];
+    if (!total)
+        return;
+    buf_printf(out, "Skipped %s of %s lines", words_count(total).text,
+               words_count(total + trace->request_count).text);
+    const char *joint = ": ";
+    for (int reason = 0; reason < SKIP_COUNT; reason++)
+        if (trace->skipped[reason]) {
+            buf_printf(out, "%s%s %s", joint, words_count(trace->skipped[reason]).text,
+                       skip_names[reason]);
+            joint = ", ";
+        }
+    buf_add_char(out, '.');
+}
