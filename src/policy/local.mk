@@ -1,20 +1,44 @@
 libwebcache_a_SOURCES += \
 	src/policy/array.c \
 	src/policy/array.h \
+	src/policy/backward.c \
+	src/policy/backward.h \
 	src/policy/chain.h \
+	src/policy/chained.h \
 	src/policy/codec.c \
 	src/policy/codec.h \
+	src/policy/da_irt.c \
+	src/policy/fifo.c \
+	src/policy/gds.c \
+	src/policy/gdsf.c \
+	src/policy/greedy_dual.c \
+	src/policy/greedy_dual.h \
+	src/policy/heap.c \
+	src/policy/heap.h \
 	src/policy/history.c \
 	src/policy/history.h \
 	src/policy/kind.c \
 	src/policy/kind.h \
+	src/policy/lfu.c \
+	src/policy/lfuda.c \
 	src/policy/lru.c \
+	src/policy/lru_k.c \
+	src/policy/luv.c \
+	src/policy/pitkow_recker.c \
 	src/policy/policy.c \
 	src/policy/policy.h \
+	src/policy/pool.c \
+	src/policy/pool.h \
 	src/policy/random.h \
 	src/policy/rebuild.c \
+	src/policy/rert.c \
+	src/policy/s3_fifo.c \
+	src/policy/sieve.c \
+	src/policy/size.c \
 	src/policy/spec.c \
-	src/policy/type.h
+	src/policy/tsp.c \
+	src/policy/type.h \
+	src/policy/weblru2.c
 
 unit_tests_SOURCES += \
 	tests/unit/policy/cache.c \

@@ -1,33 +1,18 @@
 /* lru: the least recently used object leaves. */
-#include "policy/type.h"
-
-static void link_newest(struct policy *policy, struct queue *queue, policy_id id)
-{
-    chain_append(queue->chains, links_of(policy), id);
-}
-
-static void unlink_object(struct policy *policy, struct queue *queue, policy_id id)
-{
-    chain_remove(queue->chains, links_of(policy), id);
-}
+#include "policy/chained.h"
 
 static void make_newest(struct policy *policy, struct queue *queue, policy_id id)
 {
-    unlink_object(policy, queue, id);
-    link_newest(policy, queue, id);
-}
-
-static policy_id oldest(struct policy *policy UNUSED, struct queue *queue)
-{
-    return queue->chains->oldest;
+    chained_unlink(policy, queue, id);
+    chained_link(policy, queue, id);
 }
 
 static const struct order by_recency = {
     .chained = true,
-    .link = link_newest,
-    .unlink = unlink_object,
+    .link = chained_link,
+    .unlink = chained_unlink,
     .touched = make_newest,
-    .candidate = oldest,
+    .candidate = chained_oldest,
 };
 
 const struct policy_type policy_lru = {

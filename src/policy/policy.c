@@ -50,8 +50,7 @@ void policy_free(struct policy *policy)
     if (!policy)
         return;
     for (size_t i = 0; i < POLICY_MAX_CLASSES; i++)
-        for (size_t j = 0; j < COUNT_OF(policy->queues[i].slots); j++)
-            array_free(&policy->queues[i].slots[j].array);
+        array_free(&policy->queues[i].slots);
     history_free(&policy->history);
     array_free(&policy->records);
     mem_free(policy->shared);
@@ -79,7 +78,7 @@ double cost_per_byte(const struct policy *policy, const struct record *record, d
 }
 
 double value_by_recency(const struct policy *policy, const struct record *record,
-                        const void *state UNUSED)
+                        const struct state *state UNUSED)
 {
     return 1 / (1 + idle_seconds(policy, record));
 }
@@ -87,11 +86,11 @@ double value_by_recency(const struct policy *policy, const struct record *record
 void policy_forget(struct policy *policy, struct history_entry *entry)
 {
     if (policy->type->forget)
-        policy->type->forget(policy, entry->memo);
+        policy->type->forget(policy, memo_of(entry));
     history_remove(&policy->history, entry);
 }
 
-void *policy_remember(struct policy *policy, uint64_t key)
+struct state *policy_remember(struct policy *policy, uint64_t key)
 {
     struct history *history = &policy->history;
     struct history_entry *entry = history_find(history, key);
@@ -100,7 +99,7 @@ void *policy_remember(struct policy *policy, uint64_t key)
     else if (history->count >= policy->history_limit)
         policy_forget(policy, history_oldest(history));
     entry = history_add(history, key);
-    return entry ? entry->memo : NULL;
+    return entry ? memo_of(entry) : NULL;
 }
 
 bool policy_reserve_id(struct policy *policy, policy_id id)
@@ -114,30 +113,27 @@ bool policy_reserve_id(struct policy *policy, policy_id id)
 
 bool policy_reserve_slot(struct policy *policy, struct queue *queue)
 {
-    for (unsigned i = 0; i < policy->type->order->slot_arrays; i++)
-        if (!array_reserve(&queue->slots[i].array, queue->count + 1, policy->type->item_size))
-            return false;
-    return true;
+    size_t item_size = policy->type->order->item_size;
+    return !item_size || array_reserve(&queue->slots, (size_t)queue->count + 1, item_size);
 }
 
 /* Moves what is remembered of the key into `state`, or else zeroes it. */
-static bool recall(struct policy *policy, uint64_t key, void *state)
+static void recall(struct policy *policy, uint64_t key, struct state *state)
 {
     struct history_entry *entry = history_find(&policy->history, key);
-    if (!entry) {
+    if (entry) {
+        memcpy(state, entry->memo, policy->state_size);
+        history_remove(&policy->history, entry);
+    } else {
         memset(state, 0, policy->state_size);
-        return false;
     }
-    memcpy(state, entry->memo, policy->state_size);
-    history_remove(&policy->history, entry);
-    return true;
 }
 
 void policy_start_state(struct policy *policy, policy_id id)
 {
     memset(state_of(policy, id), 0, policy->state_size);
     if (policy->type->enter)
-        policy->type->enter(policy, record_of(policy, id), state_of(policy, id), false);
+        policy->type->enter(policy, record_of(policy, id), state_of(policy, id));
 }
 
 void policy_link(struct policy *policy, policy_id id)
@@ -173,7 +169,7 @@ static void depart(struct policy *policy, policy_id id, bool evicted)
     policy->used -= record->size;
     record->present = false;
 
-    void *state = state_of(policy, id);
+    struct state *state = state_of(policy, id);
     if (!type->leave || !type->leave(policy, record, state, evicted))
         return;
     void *memo = policy_remember(policy, record->key);
@@ -256,7 +252,7 @@ bool policy_insert(struct policy *policy, policy_id id, const struct policy_obje
     ASSERT(!record_of(policy, id)->present);
 
     /* Before the victims can push it out of the history. */
-    bool remembered = recall(policy, object->key, state_of(policy, id));
+    recall(policy, object->key, state_of(policy, id));
     uint64_t level = policy->capacity - object->size;
     if (type->keep_before_insert) {
         uint64_t kept = type->keep_before_insert(policy, object->size);
@@ -267,7 +263,7 @@ bool policy_insert(struct policy *policy, policy_id id, const struct policy_obje
     record.stamp = ++policy->stamp;
     *record_of(policy, id) = record;
     if (type->enter)
-        type->enter(policy, record_of(policy, id), state_of(policy, id), remembered);
+        type->enter(policy, record_of(policy, id), state_of(policy, id));
     policy_link(policy, id);
     return true;
 }
@@ -277,10 +273,10 @@ void policy_hit(struct policy *policy, policy_id id, double now)
     const struct policy_type *type = policy->type;
     struct record *record = present_record(policy, id);
     policy_advance(policy, now);
-    policy->stamp++;
+    policy->previous_stamp = record->stamp;
+    record->stamp = ++policy->stamp;
     if (type->hit)
         type->hit(policy, record, state_of(policy, id));
-    record->stamp = policy->stamp;
     if (type->order->touched)
         type->order->touched(policy, queue_of(policy, record), id);
 }
@@ -331,7 +327,7 @@ uint64_t policy_used(const struct policy *policy)
 
 size_t policy_bytes_per_object(const struct policy *policy)
 {
-    return policy->stride + policy->type->item_size;
+    return policy->stride + policy->type->order->item_size;
 }
 
 size_t policy_history_bytes(const struct policy *policy)

@@ -183,7 +183,7 @@ static void save_state(const struct policy *policy, struct codec *codec, const v
         return;
     struct state_copy copy;
     memcpy(copy.bytes, state, policy->state_size);
-    policy->type->code_state(policy, codec, copy.bytes);
+    policy->type->code_state(policy, codec, (struct state *)copy.bytes);
 }
 
 void policy_save(const struct policy *policy, struct buf *out)
@@ -212,7 +212,7 @@ static struct state_copy load_state(const struct policy *policy, struct codec *c
 {
     struct state_copy state = {0};
     if (policy->type->code_state)
-        policy->type->code_state(policy, codec, state.bytes);
+        policy->type->code_state(policy, codec, (struct state *)state.bytes);
     return state;
 }
 

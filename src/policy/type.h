@@ -20,6 +20,12 @@ enum {
     STAMP_SHIFT = 20,
 };
 
+/* Each policy defines these for itself: what it keeps for an object, in an object's item of a pool,
+ * and for the whole cache. */
+struct state;
+struct item;
+struct shared;
+
 struct record {
     uint64_t key;
     uint64_t size : 48, kind : 8, class_id : 7, present : 1;
@@ -28,27 +34,22 @@ struct record {
     uint32_t slot; /* its place in a heap or pool */
 } PACKED;
 
-/* A heap or a pool: one item for each object in it. */
-struct slots {
-    struct array array;
-    uint32_t count;
-};
-
 /* The objects of one class, in whichever of these containers the order uses. */
 struct queue {
     uint32_t count;
     uint64_t used;
     double weight;
     struct chain chains[2];
-    struct slots slots[2];
+    struct array slots; /* a heap or a pool */
     uint64_t first_chain_bytes;
     policy_id hand;
 };
 
-/* A way to keep a queue. Room is reserved first, so none of these can fail. */
+/* A way to keep a queue. Room is reserved first, so none of these can fail. The core changes
+ * the queue's count after `link` and `unlink`. */
 struct order {
-    bool chained; /* each object has chain links */
-    unsigned slot_arrays;
+    bool chained;     /* each object has chain links */
+    size_t item_size; /* of each object's slot, if it has one */
 
     void (*link)(struct policy *, struct queue *, policy_id);
     void (*unlink)(struct policy *, struct queue *, policy_id);
@@ -68,38 +69,39 @@ struct order {
 struct policy_type {
     struct policy_info info;
     const struct order *order;
-    size_t item_size; /* of the order's slots */
+    const void *variant; /* for the use of a family of policies */
     size_t state_size;
     size_t (*state_size_for)(const struct policy_spec *); /* if it depends on options */
     size_t shared_size;                                   /* of `policy->shared`, zeroed */
     bool state_suits_any_objective;
 
-    /* The first and each later reference. `state` starts zeroed, or as it was remembered. During
-     * a hit, the record still has the stamp of the reference before. */
-    void (*enter)(struct policy *, const struct record *, void *state, bool remembered);
-    void (*hit)(struct policy *, const struct record *, void *state);
+    /* The first and each later reference. `state` starts zeroed, or as it was remembered. The
+     * record has the stamp of this reference. */
+    void (*enter)(struct policy *, const struct record *, struct state *state);
+    void (*hit)(struct policy *, const struct record *, struct state *state);
 
     /* The object is out of its queue. Returns whether to remember its state. */
-    bool (*leave)(struct policy *, const struct record *, void *state, bool evicted);
+    bool (*leave)(struct policy *, const struct record *, struct state *state, bool evicted);
     /* Its remembered state is dropped unused. */
-    void (*forget)(struct policy *, const void *state);
+    void (*forget)(struct policy *, const struct state *state);
 
     /* For the heap order: lowest leaves first. For the pool order, see pool.h. */
-    uint64_t (*rank)(const struct policy *, const struct record *, const void *state);
-    void (*fill_item)(const struct policy *, const struct record *, const void *state, void *item);
+    uint64_t (*rank)(const struct policy *, const struct record *, const struct state *state);
+    void (*fill_item)(const struct policy *, const struct record *, const struct state *state,
+                      struct item *item);
 
     /* What keeping the object is worth: positive, and comparable across queues. */
-    double (*value)(const struct policy *, const struct record *, const void *state);
+    double (*value)(const struct policy *, const struct record *, const struct state *state);
 
     bool (*admits)(struct policy *, const struct record *);
     /* The most that may stay when `size` more bytes come in, if less than would fit. */
     uint64_t (*keep_before_insert)(struct policy *, uint64_t size);
 
     /* The saved form, which may never change within a version of the format. */
-    void (*code_state)(const struct policy *, struct codec *, void *state);
-    void (*code_shared)(struct codec *, void *shared);
+    void (*code_state)(const struct policy *, struct codec *, struct state *state);
+    void (*code_shared)(struct codec *, struct shared *shared);
     /* Fits a state that was made under `old` to the shared data that has just been loaded. */
-    void (*adopt)(const struct policy *, const struct policy *old, void *state);
+    void (*adopt)(const struct policy *, const struct policy *old, struct state *state);
     /* Derives what is not saved. Called when a policy is new or rebuilt, before any linking. */
     void (*prepare)(struct policy *);
 };
@@ -111,9 +113,10 @@ struct policy {
     uint32_t id_limit; /* records from here on are unset */
     uint32_t count;
     uint64_t used, capacity;
-    uint64_t stamp; /* now */
+    uint64_t stamp;          /* now */
+    uint64_t previous_stamp; /* during a hit, of the reference before */
     uint64_t random;
-    void *shared;
+    struct shared *shared;
     struct policy_spec spec;
     struct history history;
     uint32_t history_limit;
@@ -128,9 +131,14 @@ static inline struct record *record_of(const struct policy *policy, policy_id id
     return array_at(&policy->records, id, policy->stride);
 }
 
-static inline void *state_of(const struct policy *policy, policy_id id)
+static inline struct state *state_of(const struct policy *policy, policy_id id)
 {
-    return (char *)record_of(policy, id) + policy->state_offset;
+    return (struct state *)((char *)record_of(policy, id) + policy->state_offset);
+}
+
+static inline struct state *memo_of(struct history_entry *entry)
+{
+    return (struct state *)entry->memo;
 }
 
 static inline struct chain_space links_of(const struct policy *policy)
@@ -156,7 +164,9 @@ static inline double stamp_seconds(uint64_t stamp)
 
 static inline double seconds_between(uint64_t earlier, uint64_t later)
 {
-    return (double)(stamp_milliseconds(MAX(earlier, later)) - stamp_milliseconds(earlier)) / 1000;
+    return (double)(int64_t)(stamp_milliseconds(MAX(earlier, later)) -
+                             stamp_milliseconds(earlier)) /
+           1000;
 }
 
 static inline double idle_seconds(const struct policy *policy, const struct record *record)
@@ -175,12 +185,28 @@ double cost_per_byte(const struct policy *policy, const struct record *record, d
 
 /* 1 / (1 + idle): a value for any policy that goes by recency. */
 double value_by_recency(const struct policy *policy, const struct record *record,
-                        const void *state);
+                        const struct state *state);
 
 /* Makes the newest entry of the history, dropping the oldest if it is full. Returns where the
  * state goes, or NULL if memory is short. */
-void *policy_remember(struct policy *policy, uint64_t key);
+struct state *policy_remember(struct policy *policy, uint64_t key);
 void policy_forget(struct policy *policy, struct history_entry *entry);
+
+#define LONGEST_OPTION (3650.0 * 24 * 60 * 60)
+
+enum {
+    HISTORY_CACHED,
+    HISTORY_PERFECT,
+};
+
+#define HISTORY_OPTION                                                                         \
+    {                                                                                          \
+        "history", "cached", "perfect also counts the requests of an object's earlier stays.", \
+            POLICY_OPTION_CHOICE, .choices = {                                                 \
+                "cached",                                                                      \
+                "perfect"                                                                      \
+            }                                                                                  \
+    }
 
 /* For rebuild.c. */
 void policy_advance(struct policy *policy, double now);
