@@ -123,13 +123,13 @@ static struct scratch *get_scratch(void)
         return NULL;
     }
     pcre2_jit_stack_assign(scratch->context, NULL, scratch->stack);
-    pcre2_set_match_limit(scratch->context, REGEX_MAX_STEPS);
     pcre2_set_heap_limit(scratch->context, REGEX_MAX_STACK / KB(1));
     return scratch;
 }
 
 struct stopwatch {
     usec_t began, cpu_began;
+    bool expired;
 };
 
 /* Goes by CPU time, so that a busy machine fails nothing. That clock costs a system call, and is
@@ -146,13 +146,13 @@ static bool is_out_of_time(struct stopwatch *watch)
     usec_t cpu = SECONDS(spent.tv_sec) + spent.tv_nsec / 1000;
     if (!watch->cpu_began)
         watch->cpu_began = cpu;
-    return cpu - watch->cpu_began > REGEX_MAX_CPU_TIME;
+    watch->expired = cpu - watch->cpu_began > REGEX_MAX_CPU_TIME;
+    return watch->expired;
 }
 
 static enum acl_answer search_one(const struct regex *regex, struct str text,
-                                  struct scratch *scratch)
+                                  struct scratch *scratch, struct stopwatch *watch)
 {
-    struct stopwatch watch = {0};
     for (size_t start = 0;; start += WINDOW) {
         bool is_last = regex->anchored || text.len - start <= WINDOW;
         pcre2_set_offset_limit(scratch->context, is_last ? PCRE2_UNSET : start + WINDOW);
@@ -162,7 +162,7 @@ static enum acl_answer search_one(const struct regex *regex, struct str text,
             return result >= 0 ? ACL_YES : ACL_FAILED;
         if (is_last)
             return ACL_NO;
-        if (is_out_of_time(&watch))
+        if (is_out_of_time(watch))
             return ACL_FAILED;
     }
 }
@@ -172,9 +172,13 @@ enum acl_answer regex_set_search(const struct regex_set *set, struct str text)
     struct scratch *scratch = get_scratch();
     if (!scratch)
         return ACL_FAILED;
+    /* One step may scan the whole text, so a long text gets fewer. */
+    size_t steps = MIN(REGEX_MAX_STEPS, REGEX_MAX_SCANNED / (text.len + 1));
+    pcre2_set_match_limit(scratch->context, (uint32_t)steps);
+    struct stopwatch watch = {0};
     enum acl_answer best = ACL_NO;
-    for (size_t i = 0; i < count_of(set) && best != ACL_YES; i++) {
-        enum acl_answer answer = search_one(regex_at(set, i), text, scratch);
+    for (size_t i = 0; i < count_of(set) && best != ACL_YES && !watch.expired; i++) {
+        enum acl_answer answer = search_one(regex_at(set, i), text, scratch, &watch);
         best = MAX(best, answer);
     }
     return best;

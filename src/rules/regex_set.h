@@ -7,6 +7,7 @@
 #include "rules/set.h"
 
 #define REGEX_MAX_STEPS 250000
+#define REGEX_MAX_SCANNED MB(512) /* steps times the length of the text */
 #define REGEX_MAX_STACK MB(4)
 #define REGEX_MAX_CPU_TIME MILLISECONDS(50)
 
