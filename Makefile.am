@@ -36,6 +36,8 @@ include src/report/local.mk
 include src/proxy/local.mk
 include src/sim/local.mk
 include src/cmd/local.mk
+include conf/local.mk
+include man/local.mk
 include systemd/local.mk
 
 dist-hook:
