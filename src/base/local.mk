@@ -27,4 +27,5 @@ libwebcache_a_SOURCES += \
 	src/base/units.h
 
 unit_tests_SOURCES += \
+	tests/unit/base/spelling_test.c \
 	tests/unit/base/str_test.c

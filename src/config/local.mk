@@ -18,3 +18,9 @@ libwebcache_a_SOURCES += \
 	src/config/yaml_advice.h \
 	src/config/yaml_tree.c \
 	src/config/yaml_tree.h
+
+unit_tests_SOURCES += \
+	tests/unit/config/config_test.c \
+	tests/unit/config/errors_test.c \
+	tests/unit/config/fixture.c \
+	tests/unit/config/fixture.h

@@ -27,8 +27,8 @@ struct node {
 };
 
 /* Visits the items of a list. Anything else that is not empty stands for a list of one. */
-#define NODE_EACH(item, list)                                \
-    for (const struct node *item = node_first(list); (item); \
+#define NODE_EACH(item, list)                                  \
+    for (const struct node *(item) = node_first(list); (item); \
          (item) = (item) == (list) ? NULL : (item)->next)
 
 const struct node *node_first(const struct node *list);

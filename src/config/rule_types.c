@@ -14,7 +14,9 @@ static bool read_list_file(struct reader *reader, struct acl *acl, const struct 
             return place_error(value->key->place, reader->error);
         }
     }
-    if (!reader_expect_text(reader, file ? file : map, type->name))
+    if (!file)
+        return NODE_ERROR(map, reader->error, "%s: expected a value or {file: PATH}", type->name);
+    if (!reader_expect_text(reader, file, "file"))
         return false;
     const char *path = type_path_resolve(reader, file->text);
     return (path && acl_add_file(acl, type, path, reader->error)) ||
@@ -153,6 +155,8 @@ static bool read_regexes(struct reader *reader, const struct option *option,
     NODE_EACH(item, node) {
         if (!reader_expect_text(reader, item, option->key))
             return false;
+        if (!item->text.len)
+            return NODE_ERROR(item, reader->error, "%s cannot be empty", option->key);
         if (!regex_set_type.add(set, item->text, reader->error))
             return place_error(item->place, reader->error);
     }

@@ -15,6 +15,15 @@ static bool contains(struct str text, const char *part)
     return text.len && memmem(text.data, text.len, part, strlen(part));
 }
 
+const char *yaml_advice_on_pasting(struct str text)
+{
+    if (contains(text, "\u00a0"))
+        return "there is a no-break space here; type an ordinary space instead";
+    if (str_starts_with(text, STR("\u2018")) || str_starts_with(text, STR("\u201c")))
+        return "YAML does not know curly quotes; type straight ones instead";
+    return NULL;
+}
+
 const char *yaml_advice(struct str text, struct place place, const char *problem,
                         const char *context)
 {
@@ -22,6 +31,10 @@ const char *yaml_advice(struct str text, struct place place, const char *problem
     struct str at = str_skip(line, place.column - 1), doing = str_from(context);
     if (str_starts_with(at, STR("\t")) || strstr(problem, "tab character"))
         return "YAML does not allow a tab here; indent with spaces";
+    if (yaml_advice_on_pasting(line))
+        return yaml_advice_on_pasting(line);
+    if (str_starts_with(at, STR("`")))
+        return "a value cannot start with a backtick; remove any Markdown around the text";
     if (contains(doing, "an alias"))
         return "YAML reads a leading \"*\" as an alias; put the value in quotes, as in "
                "\"*.example.com\"";

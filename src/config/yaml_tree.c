@@ -101,6 +101,8 @@ static bool read_scalar(struct parser *parser, struct node *node)
     struct str text = {(const char *)event->data.scalar.value, event->data.scalar.length};
     if (str_find(text, '\0'))
         return FAIL(parser, "a value cannot hold a NUL");
+    if (event->data.scalar.plain_implicit && yaml_advice_on_pasting(text))
+        return FAIL(parser, "%s", yaml_advice_on_pasting(text));
     bool is_null = event->data.scalar.plain_implicit &&
                    (!text.len || str_equal(text, STR("~")) || str_equal_nocase(text, STR("null")));
     node->kind = is_null ? NODE_EMPTY : NODE_TEXT;

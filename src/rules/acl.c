@@ -54,6 +54,8 @@ bool acl_add(struct acl *acl, const struct acl_type *type, struct str value, str
     ASSERT(clause);
     if (!value.len)
         return error_set(error, "a value of %s cannot be empty", type->name);
+    if (str_starts_with(value, STR("\u00a0")) || str_ends_with(value, STR("\u00a0")))
+        return error_set(error, "remove the no-break space beside this value");
     return type->values->add(clause->values, value, error);
 }
 

@@ -24,3 +24,7 @@ libwebcache_a_SOURCES += \
 	src/rules/set.h \
 	src/rules/word_set.c \
 	src/rules/word_set.h
+
+unit_tests_SOURCES += \
+	tests/unit/rules/rules_test.c \
+	tests/unit/rules/sets_test.c
