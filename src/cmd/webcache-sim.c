@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-static const struct command *const commands[] = {&command_run, &command_gen};
+static const struct command *const commands[] = {&command_run, &command_analyze, &command_gen};
 
 static void print_usage(FILE *out)
 {

@@ -82,7 +82,7 @@ void advice_explain(const struct comparison *comparison, const struct advice *ad
     enum policy_objective measure = comparison->objective;
     if (comparison->policy_count > 1) {
         buf_printf(out, "%.*sFor %s, %s does best on average", STR_ARG(prefix),
-                   measures[measure].objective, comparison->policies[advice->policy].label);
+                   policy_objective_name(measure), comparison->policies[advice->policy].label);
         compare_with_lru(comparison, advice->policy, out);
         buf_add(out, STR(".\n"));
     }
@@ -116,7 +116,7 @@ void advice_yaml(const struct comparison *comparison, const struct advice *advic
     uint64_t bytes = MAX(comparison->sizes[advice->size].bytes, SMALLEST_ADVISED);
     buf_add(out, STR("cache:\n  policy: "));
     add_policy_yaml(str_from(comparison->policies[advice->policy].label), out);
-    buf_printf(out, "\n  objective: %s\n", measures[comparison->objective].objective);
+    buf_printf(out, "\n  objective: %s\n", policy_objective_name(comparison->objective));
     if (bytes <= LARGEST_IN_MEMORY)
         buf_printf(out, "  memory: {size: %s}\n", words_size((double)bytes).text);
     else

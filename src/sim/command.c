@@ -1,10 +1,14 @@
 #include "sim/command.h"
 
 #include "base/units.h"
+#include "sim/page.h"
 #include "sim/words.h"
 
 #include <errno.h>
+#include <libgen.h>
+#include <limits.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static void print_help(const struct command *command)
@@ -140,6 +144,48 @@ bool command_load_trace(const struct arguments *arguments, struct trace *trace, 
     }
     buf_free(&skipped);
     return true;
+}
+
+static bool holds_other_data(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size == 0 ||
+        str_ends_with(str_from(path), STR(".html")))
+        return false;
+    char start[sizeof PAGE_START - 1];
+    FILE *file = fopen(path, "re");
+    bool is_page = file && fread(start, sizeof start, 1, file) == 1 &&
+                   memcmp(start, PAGE_START, sizeof start) == 0;
+    if (file)
+        fclose(file);
+    return !is_page;
+}
+
+bool command_check_page_path(const char *path, struct error *error)
+{
+    if (!path || strcmp(path, "-") == 0)
+        return true;
+    if (holds_other_data(path))
+        return error_set(error,
+                         "--html: %s is not a page, so it is left alone; name the page to write, "
+                         "such as report.html",
+                         path);
+    char copy[PATH_MAX];
+    errno = ENAMETOOLONG;
+    if (str_to_c(str_from(path), copy, sizeof copy) &&
+        (access(path, W_OK) == 0 || (errno == ENOENT && access(dirname(copy), W_OK) == 0)))
+        return true;
+    return error_set(error, "--html: cannot write %s: %s", path, strerror(errno));
+}
+
+bool command_deliver(struct buf *text, const char *page_path, struct buf *page, struct error *error)
+{
+    bool page_only = page_path && strcmp(page_path, "-") == 0;
+    bool ok = (page_only || command_write(NULL, text, error)) &&
+              (!page_path || command_write(page_path, page, error));
+    buf_free(text);
+    buf_free(page);
+    return ok;
 }
 
 bool command_write(const char *path, struct buf *text, struct error *error)

@@ -36,7 +36,7 @@ struct command {
     enum command_status (*run)(const struct arguments *arguments, struct error *error);
 };
 
-extern const struct command command_run, command_gen;
+extern const struct command command_run, command_analyze, command_gen;
 
 /* `argv` starts at the command's name. Reports any error on stderr. */
 enum command_status command_execute(const struct command *command, int argc, char **argv);
@@ -51,6 +51,14 @@ MUST_CHECK bool command_size(const struct arguments *arguments, int flag, uint64
  * that is NULL, only what was skipped, on stderr. `trace` needs trace_free either way. */
 MUST_CHECK bool command_load_trace(const struct arguments *arguments, struct trace *trace,
                                    struct buf *out, struct error *error);
+
+/* Refuses, before any work, a path that cannot be written or that holds something other than a
+ * page: `--html access.log*` must not destroy a log. NULL passes. */
+MUST_CHECK bool command_check_page_path(const char *path, struct error *error);
+
+/* Prints `text`, unless the page goes to "-", and writes `page` if it has a path. Frees both. */
+MUST_CHECK bool command_deliver(struct buf *text, const char *page_path, struct buf *page,
+                                struct error *error);
 
 /* Writes and frees `text`. A NULL path, or "-", is standard output. */
 MUST_CHECK bool command_write(const char *path, struct buf *text, struct error *error);

@@ -13,6 +13,7 @@ enum {
     OBJECTIVE,
     WARMUP,
     MAX_OBJECT,
+    HTML,
     JSON,
     CSV,
     JOBS,
@@ -24,6 +25,7 @@ static const struct flag flags[] = {
     [OBJECTIVE] = {"objective", 0, "NAME", "hits (default), bytes or latency"},
     [WARMUP] = {"warmup", 0, "AMOUNT", "leave out the start: 30%, 1d or 5000 (requests)"},
     [MAX_OBJECT] = {"max-object", 0, "SIZE", "store nothing larger"},
+    [HTML] = {"html", 0, "FILE", "also write a page with charts"},
     [JSON] = {"json", 0, NULL, "print the numbers as JSON"},
     [CSV] = {"csv", 0, NULL, "print the numbers as CSV"},
     [JOBS] = {"jobs", 'j', "COUNT", "threads (default: one for each core)"},
@@ -42,14 +44,6 @@ struct plan {
     struct warmup warmup;
     uint64_t jobs;
 };
-
-static bool parse_objective(const char *text, enum policy_objective *objective, struct error *error)
-{
-    for (*objective = 0; (int)*objective < MEASURE_COUNT; ++*objective)
-        if (str_equal_nocase(str_from(text), str_from(measures[*objective].objective)))
-            return true;
-    return error_set(error, "--objective: \"%.64s\" is not hits, bytes or latency", text);
-}
 
 static bool parse_warmup(struct str text, struct warmup *warmup, struct error *error)
 {
@@ -77,8 +71,9 @@ static bool make_plan(const struct arguments *arguments, struct plan *plan, stru
     if (values[SIZE] && !comparison_add_sizes(comparison, str_from(values[SIZE]), error))
         return error_prefix(error, "--size: ");
     return (!values[OBJECTIVE] ||
-            parse_objective(values[OBJECTIVE], &comparison->objective, error)) &&
+            policy_objective_parse(str_from(values[OBJECTIVE]), &comparison->objective, error)) &&
            (!values[WARMUP] || parse_warmup(str_from(values[WARMUP]), &plan->warmup, error)) &&
+           command_check_page_path(values[HTML], error) &&
            command_size(arguments, MAX_OBJECT, &comparison->max_object, error) &&
            command_count(arguments, JOBS, 1, COMPARISON_MAX_THREADS, &plan->jobs, error);
 }
@@ -113,7 +108,10 @@ static bool carry_out(const struct arguments *arguments, struct plan *plan, stru
         (values[JSON]  ? results_json
          : values[CSV] ? results_csv
                        : results_text)(&plan->comparison, &out);
-        ok = command_write(NULL, &out, error);
+        struct buf page = {0};
+        if (values[HTML])
+            results_html(&plan->comparison, &page);
+        ok = command_deliver(&out, values[HTML], &page, error);
     }
     buf_free(&out);
     trace_free(&trace);

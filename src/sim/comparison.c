@@ -10,19 +10,15 @@
 #include <stdio.h>
 #include <time.h>
 
-#define EVERY_POLICY                                                                         \
-    "auto,lru,fifo,size,lfu,perfect-lfu,lfuda,gds,gdsf,s3-fifo,sieve,tsp,luv,lru-k,weblru2," \
-    "da-irt,rert,pitkow-recker,offline"
-
 enum {
     DEFAULT_SIZES = 5,
     MAX_PERCENT = 1000,
 };
 
 const struct measure measures[MEASURE_COUNT] = {
-    {"hits", "Hit ratio", "hit_ratio", "The share of requests that the cache serves."},
-    {"bytes", "Byte hit ratio", "byte_hit_ratio", "The share of traffic that it saves."},
-    {"latency", "Delay savings", "delay_savings_ratio", "The share of fetch time that it saves."},
+    {"Hit ratio", "hit_ratio", "The share of requests that the cache serves."},
+    {"Byte hit ratio", "byte_hit_ratio", "The share of traffic that it saves."},
+    {"Delay savings", "delay_savings_ratio", "The share of fetch time that it saves."},
 };
 
 static bool set_option(struct contender *contender, struct str setting, struct error *error)
@@ -55,10 +51,38 @@ static bool add_policy(struct comparison *comparison, struct str name, struct er
     return true;
 }
 
+static bool add_every_policy(struct comparison *comparison, struct error *error)
+{
+    for (size_t i = 0; policy_info_at(i); i++)
+        if (!add_policy(comparison, str_from(policy_info_at(i)->name), error))
+            return false;
+    return add_policy(comparison, STR("offline"), error);
+}
+
+bool comparison_add_spec(struct comparison *comparison, const struct policy_spec *spec,
+                         struct error *error)
+{
+    const struct policy_info *info = policy_spec_info(spec);
+    if (!add_policy(comparison, str_from(info->name), error))
+        return false;
+    struct contender *contender = &comparison->policies[comparison->policy_count - 1];
+    bool ok = true;
+    for (size_t i = 0; ok && i < policy_option_count(info); i++) {
+        if (spec->options[i] == contender->spec.options[i])
+            continue;
+        struct buf setting = {0};
+        buf_printf(&setting, "%s=", info->options[i].name);
+        policy_spec_format_option(spec, i, &setting);
+        ok = set_option(contender, buf_str(&setting), error);
+        buf_free(&setting);
+    }
+    contender->spec = *spec;
+    return ok;
+}
+
 bool comparison_add_policies(struct comparison *comparison, struct str list, struct error *error)
 {
-    if (str_equal_nocase(str_trim(list), STR("all")))
-        list = STR(EVERY_POLICY);
+
     do {
         struct str item = str_trim(str_cut(&list, ',')), options = item;
         struct str name = str_trim(str_cut(&options, ':'));
@@ -66,7 +90,8 @@ bool comparison_add_policies(struct comparison *comparison, struct str list, str
         /* In "lru-k:k=3,retain=1h" the comma is between options. */
         if (str_find(name, '=') && comparison->policy_count)
             options = item;
-        else if (!add_policy(comparison, name, error))
+        else if (str_equal_nocase(item, STR("all")) ? !add_every_policy(comparison, error)
+                                                    : !add_policy(comparison, name, error))
             return false;
         while (options.len)
             if (!set_option(&comparison->policies[comparison->policy_count - 1],

@@ -32,12 +32,15 @@ struct comparison {
 
 /* How each measure is named, in the order of enum policy_objective. */
 extern const struct measure {
-    const char *objective, *title, *field, *meaning;
+    const char *title, *field, *meaning;
 } measures[MEASURE_COUNT];
 
 /* "lru,luv:half_life=1h,lru-k:k=3:retain=1h". "all" stands for every policy. */
 MUST_CHECK bool comparison_add_policies(struct comparison *comparison, struct str list,
                                         struct error *error);
+
+MUST_CHECK bool comparison_add_spec(struct comparison *comparison, const struct policy_spec *spec,
+                                    struct error *error);
 
 /* "1%,64MB" */
 MUST_CHECK bool comparison_add_sizes(struct comparison *comparison, struct str list,
@@ -48,12 +51,6 @@ void comparison_set_trace(struct comparison *comparison, const struct trace *tra
 
 /* Fills `scores`, the same for any number of threads. 0 threads means one for each core. */
 MUST_CHECK bool comparison_run(struct comparison *comparison, size_t threads, struct error *error);
-
-/* Delay savings count only if the trace has fetch times. */
-static inline int comparison_measure_count(const struct comparison *comparison)
-{
-    return comparison->trace->has_fetch_times ? MEASURE_COUNT : POLICY_FOR_LATENCY;
-}
 
 static inline double comparison_ratio(const struct comparison *comparison, size_t policy,
                                       size_t size, enum policy_objective measure)

@@ -1,10 +1,15 @@
 libwebcache_a_SOURCES += \
 	src/sim/advice.c \
 	src/sim/advice.h \
+	src/sim/analysis.c \
+	src/sim/analysis.h \
+	src/sim/analysis_html.c \
+	src/sim/analysis_text.c \
 	src/sim/collect.c \
 	src/sim/collect.h \
 	src/sim/command.c \
 	src/sim/command.h \
+	src/sim/command_analyze.c \
 	src/sim/command_gen.c \
 	src/sim/command_run.c \
 	src/sim/comparison.c \
@@ -21,14 +26,23 @@ libwebcache_a_SOURCES += \
 	src/sim/lines.h \
 	src/sim/names.c \
 	src/sim/names.h \
+	src/sim/need.c \
+	src/sim/need.h \
 	src/sim/offline.c \
 	src/sim/offline.h \
+	src/sim/page.c \
+	src/sim/page.h \
+	src/sim/plot.c \
+	src/sim/plot.h \
+	src/sim/power_law.c \
+	src/sim/power_law.h \
 	src/sim/progress.c \
 	src/sim/progress.h \
 	src/sim/replay.c \
 	src/sim/replay.h \
 	src/sim/results.c \
 	src/sim/results.h \
+	src/sim/results_html.c \
 	src/sim/timestamp.c \
 	src/sim/timestamp.h \
 	src/sim/trace.c \

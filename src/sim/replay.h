@@ -28,6 +28,12 @@ MUST_CHECK bool replay_run(const struct replay *replay, struct score *score,
 struct score replay_infinite(const struct trace *trace, uint32_t warmup);
 struct score replay_as_logged(const struct trace *trace, uint32_t warmup);
 
+/* Delay savings count only if the trace has fetch times. */
+static inline int replay_measure_count(const struct trace *trace)
+{
+    return trace->has_fetch_times ? MEASURE_COUNT : POLICY_FOR_LATENCY;
+}
+
 static inline double score_ratio(const struct score *score, enum policy_objective measure)
 {
     return score->all[measure] > 0 ? score->saved[measure] / score->all[measure] : 0;

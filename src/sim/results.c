@@ -13,7 +13,7 @@ static void add_json_run(const struct comparison *comparison, size_t policy, siz
     buf_add(out, STR("  {\"policy\": "));
     escape_json(out, str_from(comparison->policies[policy].label));
     buf_printf(out, ", \"objective\": \"%s\", \"size\": %" PRIu64 ", \"requests\": %u",
-               measures[comparison->objective].objective, comparison->sizes[size].bytes,
+               policy_objective_name(comparison->objective), comparison->sizes[size].bytes,
                trace->request_count - comparison->warmup);
     buf_printf(out, ", \"hits\": %.0f", comparison->scores[policy][size].saved[POLICY_FOR_HITS]);
     for (int measure = 0; measure < MEASURE_COUNT; measure++)
@@ -41,11 +41,11 @@ void results_csv(const struct comparison *comparison, struct buf *out)
     for (size_t policy = 0; policy < comparison->policy_count; policy++)
         for (size_t size = 0; size < comparison->size_count; size++) {
             buf_printf(out, "\n%s,%s,%" PRIu64 ",%u", comparison->policies[policy].label,
-                       measures[comparison->objective].objective, comparison->sizes[size].bytes,
+                       policy_objective_name(comparison->objective), comparison->sizes[size].bytes,
                        comparison->trace->request_count - comparison->warmup);
             for (int measure = 0; measure < MEASURE_COUNT; measure++) {
                 buf_add_char(out, ',');
-                if (measure < comparison_measure_count(comparison))
+                if (measure < replay_measure_count(comparison->trace))
                     buf_printf(out, "%.6f", comparison_ratio(comparison, policy, size, measure));
             }
         }
@@ -78,7 +78,7 @@ static void add_table(const struct comparison *comparison, enum policy_objective
 
 void results_text(const struct comparison *comparison, struct buf *out)
 {
-    for (int measure = 0; measure < comparison_measure_count(comparison); measure++)
+    for (int measure = 0; measure < replay_measure_count(comparison->trace); measure++)
         add_table(comparison, measure, out);
     struct advice advice;
     if (!advice_choose(comparison, &advice))

@@ -6,5 +6,8 @@
 void results_json(const struct comparison *comparison, struct buf *out);
 void results_csv(const struct comparison *comparison, struct buf *out);
 
+/* A whole page, with charts. */
+void results_html(const struct comparison *comparison, struct buf *out);
+
 /* Tables for a terminal, ending in the configuration to paste. */
 void results_text(const struct comparison *comparison, struct buf *out);

@@ -22,16 +22,16 @@ static const char *const format_names[TRACE_FORMAT_COUNT] = {
     [TRACE_JSON] = "JSON log",
 };
 
-static const char *const skip_names[SKIP_COUNT] = {
-    [SKIP_TUNNEL] = "tunnels",
-    [SKIP_ERROR] = "errors",
-    [SKIP_DENIED] = "denied",
-    [SKIP_METHOD] = "not GET",
-    [SKIP_STATUS] = "redirects or without content",
-    [SKIP_UNCACHEABLE] = "uncacheable",
-    [SKIP_QUERY_CUT] = "with the query cut off",
-    [SKIP_NO_SIZE] = "of unknown size",
-    [SKIP_MALFORMED] = "malformed",
+const struct trace_skip_name trace_skip_names[SKIP_COUNT] = {
+    [SKIP_TUNNEL] = {"tunnel", "tunnels"},
+    [SKIP_ERROR] = {"error", "errors"},
+    [SKIP_DENIED] = {"denied", "denied"},
+    [SKIP_METHOD] = {"method", "not GET"},
+    [SKIP_STATUS] = {"status", "redirects or without content"},
+    [SKIP_UNCACHEABLE] = {"uncacheable", "uncacheable"},
+    [SKIP_QUERY_CUT] = {"query_cut", "with the query cut off"},
+    [SKIP_NO_SIZE] = {"no_size", "of unknown size"},
+    [SKIP_MALFORMED] = {"malformed", "malformed"},
 };
 
 struct reader {
@@ -187,9 +187,20 @@ static bool refuse_empty(const struct trace *trace, struct error *error)
     return false;
 }
 
+static void name_source(struct trace *trace, char *const *paths, size_t count)
+{
+    if (strcmp(paths[0], "-") == 0)
+        buf_add(&trace->source, STR("Standard input"));
+    else
+        buf_add(&trace->source, str_from(basename(paths[0])));
+    if (count > 1)
+        buf_printf(&trace->source, " and %zu more", count - 1);
+}
+
 bool trace_load(struct trace *trace, char *const *paths, size_t count, struct error *error)
 {
     *trace = (struct trace){0};
+    name_source(trace, paths, count);
     struct collector collector = {.trace = trace};
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++)
@@ -203,6 +214,7 @@ void trace_free(struct trace *trace)
 {
     mem_free(trace->requests);
     mem_free(trace->objects);
+    buf_free(&trace->source);
     names_free(&trace->urls);
     names_free(&trace->clients);
     names_free(&trace->media_types);
@@ -236,7 +248,7 @@ void trace_describe_skipped(const struct trace *trace, struct buf *out)
     for (int reason = 0; reason < SKIP_COUNT; reason++)
         if (trace->skipped[reason]) {
             buf_printf(out, "%s%s %s", joint, words_count(trace->skipped[reason]).text,
-                       skip_names[reason]);
+                       trace_skip_names[reason].words);
             joint = ", ";
         }
     buf_add_char(out, '.');

@@ -48,6 +48,10 @@ enum trace_skip {
     SKIP_COUNT,
 };
 
+extern const struct trace_skip_name {
+    const char *field, *words;
+} trace_skip_names[SKIP_COUNT];
+
 struct trace {
     struct trace_request *requests;
     struct trace_object *objects;
@@ -56,6 +60,7 @@ struct trace {
     bool has_fetch_times;
     bool has_results; /* every request's `was_hit` is what the logging cache said */
 
+    struct buf source; /* which files it came from, for a person */
     uint64_t lines[TRACE_FORMAT_COUNT];
     uint64_t skipped[SKIP_COUNT];
     struct names urls, clients, media_types;

@@ -1,0 +1,228 @@
+#include "sim/plot.h"
+
+#include "base/escape.h"
+#include "sim/words.h"
+
+#include <math.h>
+#include <stdio.h>
+
+/* Few enough for a telephone's width. */
+enum {
+    MOST_STEPS_ACROSS = 5,
+    MOST_STEPS_UP = 7,
+};
+
+/* In the axis's own measure: a ratio, or a logarithm. */
+struct range {
+    enum plot_scale scale;
+    double low, high, step;
+};
+
+static double measure(enum plot_scale scale, double value)
+{
+    return scale == PLOT_PERCENT ? value : scale == PLOT_BYTES ? log2(value) : log10(value);
+}
+
+static double percent_along(const struct range *range, double measured)
+{
+    return 100 * (measured - range->low) / (range->high - range->low);
+}
+
+static struct words format_value(enum plot_scale scale, double value)
+{
+    if (scale != PLOT_NUMBERS)
+        return scale == PLOT_BYTES ? words_size(value) : words_percent(value);
+    if (value >= 999.5)
+        return words_count((uint64_t)llround(value));
+    struct words out;
+    snprintf(out.text, sizeof out.text, "%.3g", value);
+    return out;
+}
+
+static struct words format_tick(enum plot_scale scale, double measured)
+{
+    struct words out;
+    double value = pow(scale == PLOT_BYTES ? 2 : 10, measured);
+    if (scale == PLOT_PERCENT)
+        snprintf(out.text, sizeof out.text, "%.0f%%", 100 * measured);
+    else if (scale == PLOT_NUMBERS && value >= 999.5)
+        snprintf(out.text, sizeof out.text, value < 1e6 ? "%.0fk" : "%.0fM",
+                 value / (value < 1e6 ? 1e3 : 1e6));
+    else
+        out = format_value(scale, value);
+    return out;
+}
+
+static void widen(struct range *range, double value)
+{
+    range->low = fmin(range->low, measure(range->scale, value));
+    range->high = fmax(range->high, measure(range->scale, value));
+}
+
+/* Moves the ends out to round values. */
+static void choose_step(struct range *range, int most_steps)
+{
+    static const double ratio_steps[] = {0.01, 0.02, 0.05, 0.1, 0.2, 0.25};
+    bool is_linear = range->scale == PLOT_PERCENT;
+    double low = is_linear ? range->low : floor(range->low);
+    for (size_t i = 0;; i++) {
+        double step = is_linear ? ratio_steps[i] : (double)i + 1;
+        double start = is_linear ? floor(low / step + 1e-9) * step : low;
+        double steps = fmax(1, ceil((range->high - start) / step - 1e-9));
+        if (steps <= most_steps) {
+            *range = (struct range){range->scale, start, start + steps * step, step};
+            return;
+        }
+    }
+}
+
+static int step_count(const struct range *range)
+{
+    return (int)lround((range->high - range->low) / range->step);
+}
+
+static void draw_grid(struct buf *out, const struct range *x, const struct range *y)
+{
+    for (int i = 0; i <= step_count(y); i++) {
+        double tick = y->low + i * y->step, at = 100 - percent_along(y, tick);
+        buf_printf(out,
+                   "<line class=\"grid\" x2=\"100%%\" y1=\"%.2f%%\" y2=\"%.2f%%\"/>"
+                   "<text x=\"-10\" y=\"%.2f%%\" dy=\"4\" text-anchor=\"end\">%s</text>\n",
+                   at, at, at, format_tick(y->scale, tick).text);
+    }
+    for (int i = 0; i <= step_count(x); i++) {
+        double tick = x->low + i * x->step, at = percent_along(x, tick);
+        buf_printf(out,
+                   "<line class=\"grid\" y2=\"100%%\" x1=\"%.2f%%\" x2=\"%.2f%%\"/>"
+                   "<text x=\"%.2f%%\" y=\"100%%\" dy=\"20\" text-anchor=\"middle\">%s</text>\n",
+                   at, at, at, format_tick(x->scale, tick).text);
+    }
+}
+
+static void add_series_attributes(struct buf *out, const struct plot_series *series, size_t index)
+{
+    static const char *const lines[] = {[PLOT_SOLID] = "",
+                                        [PLOT_STRONG] = " strong",
+                                        [PLOT_DASHED] = " dashed",
+                                        [PLOT_DOTTED] = " dotted",
+                                        [PLOT_NO_LINE] = ""};
+    buf_printf(out, " data-series=\"%zu\" class=\"", index);
+    if (series->colour == PLOT_REFERENCE)
+        buf_add(out, STR("reference"));
+    else
+        buf_printf(out, "s%d", series->colour % PLOT_COLOURS);
+    buf_printf(out, "%s\"", lines[series->line]);
+}
+
+static struct plot_point place(struct plot_point point, const struct range *x,
+                               const struct range *y)
+{
+    return (struct plot_point){percent_along(x, measure(x->scale, point.x)),
+                               100 - percent_along(y, measure(y->scale, point.y))};
+}
+
+/* A polyline takes no percentages, so it gets a square of its own that is stretched to fit. */
+static void draw_line(struct buf *out, const struct plot_series *series, const struct range *x,
+                      const struct range *y)
+{
+    buf_add(out, STR("<svg viewBox=\"0 0 100 100\" preserveAspectRatio=\"none\">"
+                     "<polyline class=\"stroke\" points=\""));
+    for (size_t i = 0; i < series->count; i++) {
+        struct plot_point at = place(series->points[i], x, y);
+        buf_printf(out, "%.2f,%.2f ", at.x, at.y);
+    }
+    buf_add(out, STR("\"/></svg>\n"));
+}
+
+static void draw_dots(struct buf *out, const struct plot_series *series, const struct range *x,
+                      const struct range *y)
+{
+    for (size_t i = 0; i < series->count; i++) {
+        struct plot_point point = series->points[i], at = place(point, x, y);
+        buf_printf(out, "<circle cx=\"%.2f%%\" cy=\"%.2f%%\" r=\"%d\"><title>", at.x, at.y,
+                   series->line == PLOT_STRONG ? 4 : 3);
+        escape_html(out, str_from(series->label));
+        buf_printf(out, ": %s at %s</title></circle>\n", format_value(y->scale, point.y).text,
+                   format_value(x->scale, point.x).text);
+    }
+}
+
+static void draw_titles(struct buf *out, const char *x_title, const char *y_title)
+{
+    buf_add(out, STR("<figure><svg role=\"img\" aria-label=\""));
+    escape_html(out, str_from(y_title));
+    buf_add(out, STR(" against "));
+    escape_html(out, str_from(x_title));
+    buf_add(out, STR("\">\n<text x=\"-40\" y=\"-14\">"));
+    escape_html(out, str_from(y_title));
+    buf_add(out, STR("</text><text x=\"50%\" y=\"100%\" dy=\"40\" text-anchor=\"middle\">"));
+    escape_html(out, str_from(x_title));
+    buf_add(out, STR("</text>\n"));
+}
+
+void plot_draw(struct buf *out, struct plot_axis x, struct plot_axis y,
+               const struct plot_series *series, size_t count)
+{
+    struct range across = {x.scale, INFINITY, -INFINITY, 0}, up = {y.scale, INFINITY, -INFINITY, 0};
+    for (size_t s = 0; s < count; s++)
+        for (size_t i = 0; i < series[s].count; i++) {
+            widen(&across, series[s].points[i].x);
+            widen(&up, series[s].points[i].y);
+        }
+    if (!isfinite(across.high - across.low) || !isfinite(up.high - up.low))
+        return;
+    choose_step(&across, MOST_STEPS_ACROSS);
+    choose_step(&up, MOST_STEPS_UP);
+
+    draw_titles(out, x.title, y.title);
+    draw_grid(out, &across, &up);
+    for (size_t s = count; s--;) {
+        buf_add(out, STR("<g"));
+        add_series_attributes(out, &series[s], s);
+        buf_add_char(out, '>');
+        if (series[s].line != PLOT_NO_LINE)
+            draw_line(out, &series[s], &across, &up);
+        if (series[s].has_dots)
+            draw_dots(out, &series[s], &across, &up);
+        buf_add(out, STR("</g>\n"));
+    }
+    buf_add(out, STR("</svg></figure>\n"));
+}
+
+static void add_key(struct buf *out, const struct plot_series *series)
+{
+    buf_add(out, STR("<svg class=\"key\" aria-hidden=\"true\">"
+                     "<line class=\"stroke\" x2=\"22\" y1=\"5\" y2=\"5\"/></svg>"));
+    escape_html(out, str_from(series->label));
+}
+
+void plot_begin_key_row(struct buf *out, const struct plot_series *series, size_t index)
+{
+    buf_add(out, STR("<tr"));
+    add_series_attributes(out, series, index);
+    buf_add(out, STR("><th scope=\"row\">"));
+    add_key(out, series);
+    buf_add(out, STR("</th>"));
+}
+
+void plot_add_legend(struct buf *out, const struct plot_series *series, size_t count)
+{
+    buf_add(out, STR("<p class=\"legend\">"));
+    for (size_t s = 0; s < count; s++) {
+        buf_add(out, STR("<span"));
+        add_series_attributes(out, &series[s], s);
+        buf_add_char(out, '>');
+        add_key(out, &series[s]);
+        buf_add(out, STR("</span> "));
+    }
+    buf_add(out, STR("</p>\n"));
+}
+
+void plot_add_pointer_style(struct buf *out, size_t count)
+{
+    buf_add(out, STR("<style>\n"));
+    for (size_t s = 0; s < count; s++)
+        buf_printf(out, "section:has([data-series=\"%zu\"]:hover) g[data-series=\"%zu\"]%s\n", s, s,
+                   s + 1 < count ? "," : "{opacity:1}");
+    buf_add(out, STR("</style>\n"));
+}
