@@ -17,7 +17,7 @@ noinst_PROGRAMS =
 man_MANS =
 dist_man_MANS = man/webcache.8
 CLEANFILES =
-EXTRA_DIST = LICENSE CONTRIBUTING.md docs scripts $(wildcard $(srcdir)/tests/e2e)
+EXTRA_DIST = LICENSE CONTRIBUTING.md bench docs scripts $(wildcard $(srcdir)/tests/e2e)
 
 check_PROGRAMS = unit-tests
 unit_tests_SOURCES = tests/unit/main.c tests/unit/unit.h

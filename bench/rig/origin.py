@@ -1,0 +1,107 @@
+"""An nginx origin that counts its requests, and a client that checks what comes from it."""
+import contextlib
+import http.client
+import random
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .process import HOST, Invalid, Launch, Place, new_place, serve
+
+BROWSER_HEADERS = {
+    "User-Agent": "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0",
+    "Accept": "image/avif,image/webp,image/png,*/*;q=0.5",
+    "Accept-Language": "en-GB,en;q=0.5",
+    "Accept-Encoding": "gzip, deflate",
+}
+
+
+@dataclass(frozen=True)
+class Objects:
+    """Numbered from 1. They have the same body, and a header that tells them apart."""
+    size: int
+    count: int
+    cacheable: bool = True
+
+    def body(self) -> bytes:
+        return random.Random(self.size).randbytes(self.size)
+
+
+@dataclass
+class Origin:
+    port: int
+    body_file: Path
+    objects: Objects
+    _own_requests: int = 0
+
+    def url(self, number: int | str) -> str:
+        return f"http://{HOST}:{self.port}/object/{number}"
+
+    def requests(self) -> int:
+        """How many have been served, leaving out those that this method makes."""
+        with connect(self.port) as connection:
+            connection.request("GET", "/status")
+            totals = connection.getresponse().read().splitlines()[2].split()
+        self._own_requests += 1
+        return int(totals[2]) - self._own_requests
+
+    def fetch(self, connection: http.client.HTTPConnection, numbers: Iterable[int],
+              labelled: bool = True) -> None:
+        """Fetches objects through a proxy and checks every byte."""
+        body = self.objects.body()
+        for number in numbers:
+            connection.request("GET", self.url(number), headers=BROWSER_HEADERS)
+            response = connection.getresponse()
+            if (response.read() != body or response.status != 200
+                    or labelled and response.getheader("X-Object") != str(number)):
+                raise Invalid(f"a wrong response, status {response.status}, for object {number}")
+
+    def fetch_all(self, proxy_port: int, labelled: bool = True) -> int:
+        """Returns how many requests reached the origin."""
+        before = self.requests()
+        with connect(proxy_port) as connection:
+            self.fetch(connection, range(1, self.objects.count + 1), labelled)
+        return self.requests() - before
+
+
+def connect(port: int) -> "contextlib.closing[http.client.HTTPConnection]":
+    return contextlib.closing(http.client.HTTPConnection(HOST, port, timeout=60))
+
+
+def launch_nginx(place: Place, http_block: str, log: str | None = None) -> Launch:
+    spools = [f"{use}_temp_path {use};" for use in "client_body proxy fastcgi scgi uwsgi".split()]
+    (place.folder / "nginx.conf").write_text(f"""
+        daemon off;
+        pid nginx.pid;
+        worker_processes 1;
+        events {{ worker_connections 8192; }}
+        http {{
+            {" ".join(spools)}
+            sendfile on;
+            open_file_cache max=8192;
+            keepalive_requests 1000000000;
+            keepalive_timeout 1h;
+            {http_block}
+        }}""")
+    return Launch(["nginx", "-p", place.folder, "-c", "nginx.conf", "-e", "stderr"], log)
+
+
+@contextlib.contextmanager
+def serve_objects(objects: Objects, cpu: int) -> Iterator[Origin]:
+    with new_place(cpu) as place:
+        body_file = place.folder / "body"
+        body_file.write_bytes(objects.body())
+        launch = launch_nginx(place, f"""
+            access_log off;
+            server {{
+                listen {HOST}:{place.port} backlog=4096;
+                root {place.folder};
+                location = /status {{ stub_status; }}
+                location ~ ^/object/(?<number>[0-9]+)$ {{
+                    add_header Cache-Control {"max-age=86400" if objects.cacheable else "no-store"};
+                    add_header X-Object $number;
+                    try_files /body =404;
+                }}
+            }}""")
+        with serve(place, launch):
+            yield Origin(place.port, body_file, objects)

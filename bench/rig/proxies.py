@@ -1,0 +1,179 @@
+"""Each proxy, set up for speed on one core and logging every request."""
+import json
+import shutil
+import subprocess
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from .origin import Objects, launch_nginx
+from .process import HOST, Launch, Place
+
+MEMORY_MB = 1024
+DISK_MB = 2048
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a proxy must know of the work to come."""
+    origin_port: int
+    objects: Objects | None = None
+    from_disk: bool = False
+
+
+Proxy = Callable[[Place, Job], Launch]
+
+
+def _as_yaml(settings: Mapping[str, str]) -> str:
+    """Nests dotted keys. The values are YAML already."""
+    lines: list[str] = []
+    opened: set[tuple[str, ...]] = set()
+    for key in sorted(settings):
+        *sections, name = key.split(".")
+        for depth, section in enumerate(sections):
+            if (path := tuple(sections[:depth + 1])) not in opened:
+                opened.add(path)
+                lines.append(f"{'  ' * depth}{section}:\n")
+        lines.append(f"{'  ' * len(sections)}{name}: {settings[key]}\n")
+    return "".join(lines)
+
+
+def webcache(program: Path, extra: Mapping[str, str]) -> Proxy:
+    def launch(place: Place, job: Job) -> Launch:
+        settings = {
+            "listen": json.dumps([f"{HOST}:{place.port}"]),
+            "workers": "1",
+            "control_socket": f"{place.folder}/control",
+            "dns.servers": f"[{HOST}]",
+            "cache.memory.size": "64KB" if job.from_disk else f"{MEMORY_MB}MB",
+            "log.access": f"{place.folder}/access.log",
+        }
+        if job.from_disk:
+            settings["cache.disk"] = f"[{{path: {place.folder}/cache, size: {DISK_MB}MB}}]"
+        config = place.folder / "webcache.yaml"
+        config.write_text(_as_yaml({**settings, **extra}))
+        return Launch([program, "-N", "-f", config], "access.log")
+    return launch
+
+
+def squid(place: Place, job: Job) -> Launch:
+    config = place.folder / "squid.conf"
+    config.write_text(f"""
+        http_port {HOST}:{place.port}
+        http_access allow localhost
+        cache_mem {0 if job.from_disk else MEMORY_MB} MB
+        maximum_object_size_in_memory 4 MB
+        {f"cache_dir aufs {place.folder}/cache {DISK_MB} 4 16" if job.from_disk else ""}
+        access_log daemon:{place.folder}/access.log squid
+        buffered_logs on
+        cache_log {place.folder}/cache.log
+        pid_filename none
+        max_filedescriptors 16384
+        dns_nameservers {HOST}
+        visible_hostname bench
+        pinger_enable off
+        """)
+    command: list[str | Path] = ["squid", "-N", "-n", f"bench{place.port}", "-f", config]
+    if job.from_disk:
+        subprocess.run([*command, "-z"], check=True, capture_output=True)
+    return Launch(command, "access.log")
+
+
+def trafficserver(place: Place, job: Job) -> Launch:
+    etc = place.folder / "etc"
+    shutil.copytree("/etc/trafficserver", etc)
+    records: dict[str, str | int] = {
+        "admin.user_id": "trafficserver",
+        "local_state_dir": str(place.folder),
+        "log.logfile_dir": str(place.folder),
+        "log.max_secs_per_buffer": 1,
+        "crash_log_helper": "NULL",
+        "dns.resolv_conf": "NULL",
+        "dns.nameservers": HOST,
+        # A forward proxy.
+        "http.server_ports": f"{place.port}:ip-in={HOST}",
+        "reverse_proxy.enabled": 0,
+        "url_remap.remap_required": 0,
+        # One thread, which stays on the core that it is given.
+        "accept_threads": 0,
+        "exec_thread.affinity": 0,
+        "exec_thread.autoconfig": 0,
+        "exec_thread.limit": 1,
+        "net.connections_throttle": 8192,
+        "cache.ram_cache.size": MEMORY_MB << 20,
+        "http.wait_for_cache": 1,
+    }
+    (etc / "records.config").write_text("".join(
+        f"CONFIG proxy.config.{name} {'INT' if isinstance(value, int) else 'STRING'} {value}\n"
+        for name, value in records.items()))
+    (etc / "storage.config").write_text(f"{place.folder} {DISK_MB}M\n")
+    for path in [etc, *etc.rglob("*")]:
+        path.chmod(0o755)
+    return Launch(["traffic_server"], "squid.blog", {"PROXY_CONFIG_CONFIG_DIR": str(etc)})
+
+
+def nginx(place: Place, job: Job) -> Launch:
+    """A reverse proxy for the one origin. It caches in files, which the kernel keeps in RAM."""
+    return launch_nginx(place, f"""
+        access_log access.log combined buffer=64k flush=1s;
+        proxy_cache_path cache keys_zone=objects:64m inactive=1d use_temp_path=off;
+        upstream origin {{
+            server {HOST}:{job.origin_port};
+            keepalive 256;
+            keepalive_requests 1000000000;
+        }}
+        server {{
+            listen {HOST}:{place.port} backlog=4096;
+            location / {{
+                proxy_pass http://origin;
+                proxy_http_version 1.1;
+                proxy_set_header Connection "";
+                proxy_buffer_size 32k;
+                proxy_buffers 8 32k;
+                proxy_cache objects;
+            }}
+        }}""", "access.log")
+
+
+def haproxy(place: Place, job: Job) -> Launch:
+    """A reverse proxy for the one origin."""
+    config = place.folder / "haproxy.cfg"
+    config.write_text(f"""
+        global
+            log stdout format raw daemon
+            nbthread 1
+            maxconn 4096
+            tune.bufsize 65536
+        cache objects
+            total-max-size {MEMORY_MB}
+            max-object-size {4 << 20}
+            max-age 86400
+        defaults
+            mode http
+            log global
+            option httplog
+            timeout connect 10s
+            timeout client 10m
+            timeout server 10m
+        listen bench
+            bind {HOST}:{place.port}
+            http-request cache-use objects
+            http-response cache-store objects
+            http-reuse always
+            server origin {HOST}:{job.origin_port}\n""")
+    return Launch(["haproxy", "-db", "-f", config], "stdout")
+
+
+def floor(place: Place, job: Job) -> Launch:
+    """No proxy, but the least that any server must do for a hit."""
+    assert job.objects
+    head = f"HTTP/1.1 200 OK\r\nContent-Length: {job.objects.size}\r\nPadding: {'.' * 300}\r\n\r\n"
+    (place.folder / "response").write_bytes(head.encode() + job.objects.body())
+    program = place.folder / "floor"
+    source = Path(__file__).with_name("floor.c")
+    subprocess.run(["cc", "-O2", "-D_GNU_SOURCE", "-o", program, source], check=True)
+    return Launch([program, str(place.port), "response"])
+
+
+PEERS: dict[str, Proxy] = {
+    "squid": squid, "trafficserver": trafficserver, "nginx": nginx, "haproxy": haproxy}
