@@ -26,7 +26,7 @@ static bool is(const struct directive *directive, struct str name)
 
 static bool names_fields(const struct directive *directive)
 {
-    return directive->argument.len &&
+    return http_span(http_trim(directive->argument), HTTP_CHAR_TOKEN) &&
            (is(directive, STR("no-cache")) || is(directive, STR("private")));
 }
 

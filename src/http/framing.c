@@ -66,12 +66,19 @@ bool http_request_framing(const struct http_head *request, struct http_framing *
 
 static bool agreed_length(const struct http_head *response, uint64_t *agreed)
 {
-    struct http_list list = http_list_of(response, HTTP_CONTENT_LENGTH);
-    uint64_t first = 0, length, count = 0;
-    for (struct str item; http_list_next(&list, &item); first = length)
-        if (!parse_length(item, &length) || (count++ && length != first))
-            return false;
-    *agreed = first;
+    uint64_t last = 0, length, count = 0;
+    for (size_t i = 0; i < response->field_count; i++) {
+        if (response->fields[i].id != HTTP_CONTENT_LENGTH)
+            continue;
+        struct str rest = response->fields[i].value;
+        do {
+            if (!parse_length(http_trim(str_cut(&rest, ',')), &length) ||
+                (count++ && length != last))
+                return false;
+            last = length;
+        } while (rest.len);
+    }
+    *agreed = last;
     return count > 0;
 }
 

@@ -77,8 +77,8 @@ static usec_t heuristic_lifetime(const struct http_freshness *stored,
                                  const struct http_refresh_rule *rule)
 {
     usec_t lifetime = rule->min;
-    if (stored->last_modified != HTTP_NO_TIME) {
-        usec_t unmodified = MAX(stored->date - stored->last_modified, 0);
+    if (stored->last_modified != HTTP_NO_TIME && stored->last_modified < stored->date) {
+        usec_t unmodified = stored->date - stored->last_modified;
         if (__builtin_mul_overflow(unmodified / 100, rule->percent, &lifetime))
             lifetime = rule->max;
         if (rule->override_lastmod)

@@ -41,3 +41,22 @@ libwebcache_a_SOURCES += \
 	src/http/volatile.h \
 	src/http/write.c \
 	src/http/write.h
+
+unit_tests_SOURCES += \
+	tests/unit/http/body_test.c \
+	tests/unit/http/conditional_test.c \
+	tests/unit/http/date_test.c \
+	tests/unit/http/fixture.c \
+	tests/unit/http/fixture.h \
+	tests/unit/http/framing_test.c \
+	tests/unit/http/freshness_test.c \
+	tests/unit/http/host_test.c \
+	tests/unit/http/message_test.c \
+	tests/unit/http/parse_test.c \
+	tests/unit/http/range_test.c \
+	tests/unit/http/storable_test.c \
+	tests/unit/http/stored_test.c \
+	tests/unit/http/syntax_test.c \
+	tests/unit/http/url_test.c \
+	tests/unit/http/vary_test.c \
+	tests/unit/http/write_test.c

@@ -3,6 +3,7 @@
 #include "http/cache_control.h"
 #include "http/scan.h"
 #include "http/status.h"
+#include "http/syntax.h"
 
 /* These describe one transfer, and are written anew for each. */
 #define PER_TRANSFER (HTTP_BIT(HTTP_AGE) | HTTP_BIT(HTTP_CONTENT_LENGTH) | HTTP_BIT(HTTP_TRAILER))
@@ -15,14 +16,6 @@
     (HTTP_BIT(HTTP_CONTENT_LENGTH) | HTTP_BIT(HTTP_CONTENT_RANGE) | \
      HTTP_BIT(HTTP_CONTENT_ENCODING) | HTTP_BIT(HTTP_ETAG))
 
-static bool is_withheld(const struct http_field *field, const struct str *named, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (str_equal_nocase(field->name, named[i]))
-            return true;
-    return PERSONAL & HTTP_BIT(field->id);
-}
-
 /* Writes either the withheld fields or the others, and returns the set written. */
 static uint64_t write_share(struct buf *out, const struct http_head *response, bool withheld)
 {
@@ -32,8 +25,9 @@ static uint64_t write_share(struct buf *out, const struct http_head *response, b
     uint64_t written = 0;
     for (size_t i = 0; i < response->field_count; i++) {
         const struct http_field *field = &response->fields[i];
-        if (!field->hop_by_hop && !(skip & HTTP_BIT(field->id)) &&
-            is_withheld(field, named, named_count) == withheld) {
+        bool personal =
+            PERSONAL & HTTP_BIT(field->id) || http_is_among(field->name, named, named_count);
+        if (!field->hop_by_hop && !(skip & HTTP_BIT(field->id)) && personal == withheld) {
             http_field_write(out, field->name, field->value);
             written |= HTTP_BIT(field->id);
         }
@@ -93,6 +87,14 @@ static bool is_replaced(const struct http_field *old, const struct http_head *up
     return old->id == HTTP_DATE;
 }
 
+static bool is_within_limits(const struct http_head *head)
+{
+    size_t size = 0;
+    for (size_t i = 0; i < head->field_count; i++)
+        size += head->fields[i].name.len + head->fields[i].value.len;
+    return head->field_count <= HTTP_MAX_FIELDS && size <= HTTP_DEFAULT_HEAD_LIMIT;
+}
+
 bool http_stored_update(struct str stored, unsigned status, const struct http_head *update,
                         struct arena *arena, struct http_head *merged)
 {
@@ -113,5 +115,5 @@ bool http_stored_update(struct str stored, unsigned status, const struct http_he
     for (size_t i = 0; i < update->field_count; i++)
         if (updates(&update->fields[i]))
             http_head_add(merged, &update->fields[i]);
-    return merged->field_count <= HTTP_MAX_FIELDS;
+    return is_within_limits(merged);
 }

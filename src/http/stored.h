@@ -26,7 +26,7 @@ void http_stored_copy(struct buf *out, struct str stored, uint64_t names);
 /* Applies a 304, or the 200 to a HEAD, to a stored response of the given status (RFC 9111, 3.2).
  * Treat `merged` as if the origin had just sent it: http_freshness_of, http_may_store,
  * http_write_stored, http_write_withheld. It borrows from `stored`, `update` and `arena`. False if
- * memory is short or there would be more than HTTP_MAX_FIELDS. */
+ * memory is short or the result would pass HTTP_MAX_FIELDS or HTTP_DEFAULT_HEAD_LIMIT. */
 MUST_CHECK bool http_stored_update(struct str stored, unsigned status,
                                    const struct http_head *update, struct arena *arena,
                                    struct http_head *merged);

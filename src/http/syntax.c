@@ -97,6 +97,14 @@ bool http_list_has(struct str list, struct str token)
     return false;
 }
 
+bool http_is_among(struct str name, const struct str *names, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (str_equal_nocase(name, names[i]))
+            return true;
+    return false;
+}
+
 struct str http_unquote(struct str text)
 {
     bool quoted = text.len && http_quoted_len(text) == text.len;

@@ -44,6 +44,9 @@ bool http_cut_item(struct str *rest, struct str *item);
 /* Whether a comma list holds `token`, in any letter case. */
 bool http_list_has(struct str list, struct str token);
 
+/* Whether `name` is one of `names`, in any letter case. */
+bool http_is_among(struct str name, const struct str *names, size_t count);
+
 /* Without the double quotes around it, if it has them. Backslashes stay. */
 struct str http_unquote(struct str text);
 

@@ -156,6 +156,18 @@ static bool parse_authority_form(struct str text, struct arena *arena, struct ht
            (url->port || http_refuse(fault, 400, "CONNECT needs a host and a port"));
 }
 
+/* The URL overrules Host, but even so a malformed one is refused (RFC 9112, 3.2). */
+static bool check_unused_host(const struct http_head *request, const struct http_url *url,
+                              struct http_fault *fault)
+{
+    struct str value = http_value(request, HTTP_HOST);
+    struct http_host host;
+    uint16_t port;
+    return !value.len || str_equal(value, url->authority) ||
+           parse_host_and_port(value, &host, &port, fault) ||
+           http_refuse(fault, 400, "the Host field is malformed");
+}
+
 bool http_request_url(const struct http_head *request, struct str scheme, struct arena *arena,
                       struct http_url *url, struct http_fault *fault)
 {
@@ -163,7 +175,8 @@ bool http_request_url(const struct http_head *request, struct str scheme, struct
         return parse_authority_form(request->target, arena, url, fault);
     bool asterisk = request->method == HTTP_OPTIONS && str_equal(request->target, STR("*"));
     if (!asterisk && !str_starts_with(request->target, STR("/")))
-        return parse_absolute_form(request->target, arena, url, fault);
+        return parse_absolute_form(request->target, arena, url, fault) &&
+               check_unused_host(request, url, fault);
 
     struct str path = before(request->target, '#');
     *url = (struct http_url){.form = asterisk ? HTTP_ASTERISK_FORM : HTTP_ORIGIN_FORM,

@@ -88,7 +88,13 @@ void http_write_variant(struct buf *out, const struct http_head *response,
 {
     struct sink sink = {.out = out};
     struct http_list list = http_list_of(response, HTTP_VARY);
+    struct str names[HTTP_MAX_VARY_NAMES];
+    size_t count = 0;
     for (struct str name; http_list_next(&list, &name);) {
+        if (http_is_among(name, names, count))
+            continue;
+        ASSERT(count < HTTP_MAX_VARY_NAMES);
+        names[count++] = name;
         put_caseless(&sink, name);
         put_value(&sink, request, name);
         put(&sink, STR("\n"));
