@@ -1,5 +1,6 @@
 #include "base/mem.h"
 #include "base/units.h"
+#include "config/config.h"
 #include "sim/command.h"
 #include "sim/results.h"
 #include "sim/words.h"
@@ -11,6 +12,7 @@ enum {
     POLICY,
     SIZE,
     OBJECTIVE,
+    CONFIG,
     WARMUP,
     MAX_OBJECT,
     HTML,
@@ -23,6 +25,7 @@ static const struct flag flags[] = {
     [POLICY] = {"policy", 'p', "LIST", "such as lru,luv:half_life=1h,offline; or all"},
     [SIZE] = {"size", 's', "LIST", "such as 64MB,1% (of the trace's unique bytes)"},
     [OBJECTIVE] = {"objective", 0, "NAME", "hits (default), bytes or latency"},
+    [CONFIG] = {"config", 'f', "FILE", "take policy, objective and size from the daemon's file"},
     [WARMUP] = {"warmup", 0, "AMOUNT", "leave out the start: 30%, 1d or 5000 (requests)"},
     [MAX_OBJECT] = {"max-object", 0, "SIZE", "store nothing larger"},
     [HTML] = {"html", 0, "FILE", "also write a page with charts"},
@@ -58,6 +61,27 @@ static bool parse_warmup(struct str text, struct warmup *warmup, struct error *e
                      STR_ARG(str_take(text, 64)));
 }
 
+/* What is on disk decides what is a hit, so the disk tier stands for the cache if there is one. */
+static bool apply_config(const char *const *values, struct comparison *comparison,
+                         struct error *error)
+{
+    struct config *config = config_load(values[CONFIG], error);
+    if (!config)
+        return false;
+    const struct disk_directory *disks = config->cache.disk.items;
+    size_t disk_count = config->cache.disk.count;
+    struct policy_spec spec = disk_count ? disks[0].policy : config->cache.memory.policy;
+    uint64_t size = disk_count ? 0 : config->cache.memory.size;
+    for (size_t i = 0; i < disk_count; i++)
+        size += disks[i].size;
+    config_release(config);
+
+    comparison->objective = spec.objective;
+    if (!values[SIZE])
+        comparison->sizes[comparison->size_count++].bytes = size;
+    return values[POLICY] || comparison_add_spec(comparison, &spec, error);
+}
+
 static bool make_plan(const struct arguments *arguments, struct plan *plan, struct error *error)
 {
     const char *const *values = arguments->values;
@@ -65,8 +89,10 @@ static bool make_plan(const struct arguments *arguments, struct plan *plan, stru
     comparison->max_object = UINT64_MAX;
     if (values[JSON] && values[CSV])
         return error_set(error, "choose one of --json and --csv");
-    const char *policies = values[POLICY] ? values[POLICY] : USUAL_POLICIES;
-    if (!comparison_add_policies(comparison, str_from(policies), error))
+    if (values[CONFIG] && !apply_config(values, comparison, error))
+        return false;
+    const char *policies = values[POLICY] || values[CONFIG] ? values[POLICY] : USUAL_POLICIES;
+    if (policies && !comparison_add_policies(comparison, str_from(policies), error))
         return error_prefix(error, "--policy: ");
     if (values[SIZE] && !comparison_add_sizes(comparison, str_from(values[SIZE]), error))
         return error_prefix(error, "--size: ");

@@ -52,6 +52,16 @@ libwebcache_a_SOURCES += \
 	src/sim/workload.c \
 	src/sim/workload.h
 
+unit_tests_SOURCES += \
+	tests/unit/sim/entry_test.c \
+	tests/unit/sim/lines_test.c \
+	tests/unit/sim/need_test.c \
+	tests/unit/sim/offline_test.c \
+	tests/unit/sim/sample.c \
+	tests/unit/sim/sample.h \
+	tests/unit/sim/timestamp_test.c \
+	tests/unit/sim/trace_test.c
+
 # Also the program.
 bin_PROGRAMS += webcache-sim
 webcache_sim_SOURCES = src/cmd/webcache-sim.c

@@ -23,15 +23,15 @@ static const char *const format_names[TRACE_FORMAT_COUNT] = {
 };
 
 const struct trace_skip_name trace_skip_names[SKIP_COUNT] = {
-    [SKIP_TUNNEL] = {"tunnel", "tunnels"},
-    [SKIP_ERROR] = {"error", "errors"},
-    [SKIP_DENIED] = {"denied", "denied"},
-    [SKIP_METHOD] = {"method", "not GET"},
-    [SKIP_STATUS] = {"status", "redirects or without content"},
-    [SKIP_UNCACHEABLE] = {"uncacheable", "uncacheable"},
-    [SKIP_QUERY_CUT] = {"query_cut", "with the query cut off"},
-    [SKIP_NO_SIZE] = {"no_size", "of unknown size"},
-    [SKIP_MALFORMED] = {"malformed", "malformed"},
+    [SKIP_TUNNEL] = {"tunnel", "tunnel", "tunnels"},
+    [SKIP_ERROR] = {"error", "error", "errors"},
+    [SKIP_DENIED] = {"denied", "denied", "denied"},
+    [SKIP_METHOD] = {"method", "not GET", "not GET"},
+    [SKIP_STATUS] = {"status", "redirect or empty reply", "redirects or empty replies"},
+    [SKIP_UNCACHEABLE] = {"uncacheable", "uncacheable", "uncacheable"},
+    [SKIP_QUERY_CUT] = {"query_cut", "with its query cut off", "with their queries cut off"},
+    [SKIP_NO_SIZE] = {"no_size", "of unknown size", "of unknown size"},
+    [SKIP_MALFORMED] = {"malformed", "malformed", "malformed"},
 };
 
 struct reader {
@@ -247,8 +247,9 @@ void trace_describe_skipped(const struct trace *trace, struct buf *out)
     const char *joint = ": ";
     for (int reason = 0; reason < SKIP_COUNT; reason++)
         if (trace->skipped[reason]) {
+            const struct trace_skip_name *name = &trace_skip_names[reason];
             buf_printf(out, "%s%s %s", joint, words_count(trace->skipped[reason]).text,
-                       trace_skip_names[reason].words);
+                       trace->skipped[reason] == 1 ? name->one : name->many);
             joint = ", ";
         }
     buf_add_char(out, '.');

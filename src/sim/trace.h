@@ -49,7 +49,7 @@ enum trace_skip {
 };
 
 extern const struct trace_skip_name {
-    const char *field, *words;
+    const char *field, *one, *many;
 } trace_skip_names[SKIP_COUNT];
 
 struct trace {
