@@ -65,3 +65,4 @@ unit_tests_SOURCES += \
 # Also the program.
 bin_PROGRAMS += webcache-sim
 webcache_sim_SOURCES = src/cmd/webcache-sim.c
+EXTRA_DIST += $(wildcard $(srcdir)/tests/sim/*.py)

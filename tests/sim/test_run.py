@@ -1,8 +1,13 @@
 """webcache-sim run: its numbers, its flags and its advice."""
 
+import os
+import pty
+import subprocess
+import time
+
 import pytest
 
-from simulator import gen, letters, refusal, rows_of, run, sim
+from simulator import PROGRAM, gen, letters, refusal, rows_of, run, sim
 
 
 def test_the_json_of_a_run_worked_by_hand():
@@ -85,3 +90,63 @@ def test_help():
     assert "analyze" in sim("--help")[0]
     assert "--warmup" in sim("run", "--help")[0]
     assert 'no command "rnu"' in refusal("rnu", status=2)
+
+
+def test_options_may_follow_a_colon_or_a_comma():
+    runs = run("-p", "LRU-K:k=3:retain=1h,lru,lru-k:k=3,retain=1h,lru-k", "-s", "5%",
+               stdin=gen("-n", 5000, "--objects", 500))
+    assert [r["policy"] for r in runs] == ["lru-k:k=3:retain=1h", "lru"] + [
+        "lru-k:k=3:retain=1h", "lru-k"]
+    assert runs[0]["hits"] == runs[2]["hits"] != runs[3]["hits"]
+
+
+def test_a_config_gives_what_the_flags_leave_open(tmp_path):
+    config, trace = tmp_path / "webcache.yaml", gen("-n", 5000)
+    config.write_text("cache: {policy: {name: luv, half_life: 10m}, objective: bytes,"
+                      " memory: {size: 16MB}}")
+    luv = ("-p", "luv:half_life=10m")
+    assert run("-f", config, stdin=trace) == run(*luv, "-s", "16MB", "--objective", "bytes",
+                                                 stdin=trace)
+    assert run("-f", config, "-s", "1%", "--objective", "hits", stdin=trace) == run(
+        *luv, "-s", "1%", stdin=trace)
+    assert [(r["policy"], r["size"]) for r in run("-f", config, "-p", "lru", stdin=trace)] == [
+        ("lru", 16 << 20)]
+
+
+def test_a_config_with_disks_is_as_large_as_all_of_them(tmp_path):
+    config = tmp_path / "webcache.yaml"
+    config.write_text(f"cache: {{disk: [{{path: {tmp_path}/a, size: 1GB}},"
+                      f" {{path: {tmp_path}/b, size: 2GB}}]}}")
+    [result] = run("-f", config, stdin=letters("aa"))
+    assert (result["size"], result["objective"]) == (3 << 30, "bytes")
+
+
+def test_a_bad_config_is_refused_with_its_line(tmp_path):
+    config = tmp_path / "webcache.yaml"
+    config.write_text("cache:\n  policy: lur\n")
+    assert f"{config}:2:" in refusal("run", "-f", config, stdin=letters("aa"), status=2)
+
+
+@pytest.mark.parametrize("flags", [(), ("-p", "lru,luv:half_life=2h:history=perfect")])
+def test_the_advice_is_a_config_that_scores_as_promised(tmp_path, flags):
+    config, trace = tmp_path / "webcache.yaml", gen("-n", 20_000)
+    out, _ = sim("run", *flags, stdin=trace)
+    config.write_text(out[out.index("\n# "):])
+    [result] = run("-f", config, stdin=trace)
+    assert f"{result['policy']} does best" in out
+    assert f"With {result['size'] >> 20}MB it reaches {result['hit_ratio']:.1%}" in out
+
+
+def test_a_long_run_shows_progress_only_on_a_terminal():
+    trace = letters("a" * 100_000).encode()
+    screen, terminal = pty.openpty()
+    shown = []
+    for stderr in (terminal, subprocess.PIPE):
+        with subprocess.Popen([PROGRAM, "run", "-p", "lru"], stdin=subprocess.PIPE,
+                              stdout=subprocess.DEVNULL, stderr=stderr) as process:
+            process.stdin.write(trace)  # more than a pipe holds, so it has begun to read
+            time.sleep(1.5)
+            shown.append(process.communicate(trace)[1])
+    os.close(terminal)
+    assert b"Reading line" in os.read(screen, 4096) and shown[1] == b""
+    os.close(screen)
