@@ -11,8 +11,10 @@
 enum {
     DISK_BLOCK_SIZE = 64 << 10,
     DISK_MAX_METADATA = 256 << 10,
-    DISK_MAX_VARIANTS = 32, /* of one key; the oldest makes way */
+    DISK_MAX_KEY = 256 << 10, /* and variant */
+    DISK_MAX_VARIANTS = 32,   /* of one key; the oldest that is not pinned makes way */
 };
+#define DISK_MAX_LENGTH GB(2048)
 #define DISK_LENGTH_UNKNOWN UINT64_MAX
 
 struct disk_settings {
@@ -42,11 +44,13 @@ MUST_CHECK struct disk *disk_open(const struct disk_settings *settings, struct e
  * be open by then. */
 void disk_close(struct disk *disk);
 
-/* Takes a new size and policy; the path stays. Evicts in the background. */
+/* Takes a new size and policy; the path stays. Evicts in the background, and stores nothing until
+ * the directory fits. Pinned entries go too if they alone no longer fit. */
 void disk_configure(struct disk *disk, const struct disk_settings *settings);
 
 /* Jobs. `hash` is always hash_stable(key). Jobs with one hash run one at a time, in the order
- * submitted, and a file is used only in jobs with its key's hash. `run` may free the job. */
+ * submitted, and a file is used only in jobs with its key's hash. `run` may free the job.
+ * A job must never wait for another job. */
 struct disk_job {
     struct list link;
     void (*run)(struct disk_job *job);
@@ -69,7 +73,8 @@ bool disk_admits(struct disk *disk, const struct disk_entry *entry);
 struct disk_file *disk_find(struct disk *disk, struct str key,
                             bool (*accept)(void *context, struct str variant), void *context);
 
-/* BLOCKS. Starts an entry with no blocks, in place of any with the same key and variant. */
+/* BLOCKS. Starts an entry with no blocks, in place of any with the same key and variant, whose
+ * pin it inherits. After NULL the old entry may or may not be there; disk_purge always works. */
 struct disk_file *disk_create(struct disk *disk, const struct disk_entry *entry);
 
 /* BLOCKS. Removes every variant of a key, for good, and returns how many there were. */
@@ -77,28 +82,32 @@ size_t disk_purge(struct disk *disk, struct str key);
 
 const struct disk_entry *disk_file_entry(const struct disk_file *file);
 disk_ref disk_file_ref(const struct disk_file *file);
+bool disk_file_is_pinned(const struct disk_file *file);
 bool disk_file_has_block(const struct disk_file *file, uint64_t block);
 
 /* BLOCKS. Reads `count` present blocks in a row into `out`, checking each. On damage it removes
- * the entry and returns false. */
+ * the entry and returns false. After false, `out` holds nothing of use. */
 MUST_CHECK bool disk_file_read(struct disk_file *file, uint64_t block, size_t count, char *out);
 
 /* BLOCKS. Stores one whole block; only the body's last may be shorter. Makes room first. After
- * false, the blocks that were present can still be read. */
+ * false, the blocks that were present can still be read. A block that is present is left as it is,
+ * and one that does not fit the length is refused. */
 MUST_CHECK bool disk_file_write(struct disk_file *file, uint64_t block, struct str data);
 
 /* BLOCKS. Records the length, if it was unknown, and the time that the fetch took. An entry whose
- * length is still unknown is removed when it is closed, and does not survive a crash. */
+ * length is still unknown is removed when it is closed, and does not survive a crash. False too
+ * if the length contradicts the one given before, or the blocks. */
 MUST_CHECK bool disk_file_finish(struct disk_file *file, uint64_t length, float fetch_seconds);
 
 /* BLOCKS. Replaces the metadata without copying the body. */
 MUST_CHECK bool disk_file_set_metadata(struct disk_file *file, struct str metadata);
 
-/* BLOCKS. A pinned entry is never evicted. False if pins would take over 90% of the size. */
+/* BLOCKS. A pinned entry is never evicted. False if pins would take over 90% of the size; a
+ * write that would take them past that fails too. */
 MUST_CHECK bool disk_file_pin(struct disk_file *file, bool pinned);
 
-/* BLOCKS. Removes the entry. As after a purge or replacement, the open file can still be read,
- * and its space stays charged until it is closed. */
+/* BLOCKS. Removes the entry. As after a purge or replacement, the open file can still be read
+ * and written, and its space stays charged until it is closed. */
 void disk_file_remove(struct disk_file *file);
 
 /* BLOCKS. */
@@ -110,7 +119,8 @@ struct disk_listing {
     bool pinned;
 };
 
-/* CONTROL. Reads each entry's description, until `visit` returns false. */
+/* CONTROL. Reads each entry's description, until `visit` returns false. It leaves out entries of
+ * unknown length, and those that a scan has yet to find. `visit` may submit jobs. */
 void disk_each(struct disk *disk, bool (*visit)(void *context, const struct disk_listing *listing),
                void *context);
 

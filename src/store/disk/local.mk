@@ -1,0 +1,38 @@
+libwebcache_a_SOURCES += \
+	src/store/disk/catalog.h \
+	src/store/disk/catalog_load.c \
+	src/store/disk/catalog_save.c \
+	src/store/disk/directory.c \
+	src/store/disk/directory.h \
+	src/store/disk/disk.c \
+	src/store/disk/disk.h \
+	src/store/disk/entry_file.h \
+	src/store/disk/entry_read.c \
+	src/store/disk/entry_write.c \
+	src/store/disk/file.c \
+	src/store/disk/format.c \
+	src/store/disk/format.h \
+	src/store/disk/fs.c \
+	src/store/disk/fs.h \
+	src/store/disk/index.c \
+	src/store/disk/index.h \
+	src/store/disk/internal.h \
+	src/store/disk/keeper.c \
+	src/store/disk/keeper.h \
+	src/store/disk/ledger.c \
+	src/store/disk/ledger.h \
+	src/store/disk/lookup.c \
+	src/store/disk/pool.c \
+	src/store/disk/pool.h \
+	src/store/disk/scan.c \
+	src/store/disk/scan.h \
+	src/store/disk/space.c \
+	src/store/disk/space.h \
+	src/store/disk/thread.c \
+	src/store/disk/thread.h
+
+unit_tests_SOURCES += \
+	tests/unit/store/disk/entry_test.c \
+	tests/unit/store/disk/quota_test.c \
+	tests/unit/store/disk/rig.c \
+	tests/unit/store/disk/rig.h

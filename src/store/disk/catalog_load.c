@@ -1,0 +1,188 @@
+/* The reading half of catalog.h. */
+#include "store/disk/catalog.h"
+
+#include "base/mem.h"
+#include "store/disk/fs.h"
+#include "store/disk/space.h"
+
+#include <errno.h>
+#include <malloc.h>
+
+enum {
+    LARGEST_FRAME = DISK_FRAME_HEADER_SIZE + DISK_MAX_FRAME
+};
+
+struct frame_reader {
+    int fd;
+    uint64_t offset;
+    char *bytes;
+};
+
+static struct frame_reader start_reading(const struct disk *disk, const char *name)
+{
+    return (struct frame_reader){.fd = disk_fs_open(disk->directory.fd, name, O_RDONLY),
+                                 .bytes = mem_alloc(LARGEST_FRAME)};
+}
+
+static void stop_reading(struct frame_reader *reader)
+{
+    disk_fs_close(reader->fd);
+    mem_free(reader->bytes);
+}
+
+/* False at the end, and at the first damage. */
+static bool read_frame(struct frame_reader *reader, struct disk_frame *frame)
+{
+    if (reader->fd < 0 || !reader->bytes)
+        return false;
+    ssize_t got = disk_fs_read(reader->fd, reader->bytes, LARGEST_FRAME, reader->offset);
+    if (got < 0 ||
+        !disk_frame_decode((struct str){reader->bytes, (size_t)got}, reader->offset, frame))
+        return false;
+    reader->offset += DISK_FRAME_HEADER_SIZE + frame->payload.len;
+    return true;
+}
+
+/* A record says how things stand, so one that repeats the snapshot does no harm. */
+static bool apply_record(struct ledger *ledger, const struct disk_record *record, bool trusted)
+{
+    uint32_t id = disk_index_at(&ledger->index, record->place);
+    if (id != DISK_NO_NODE) {
+        const struct disk_node *node = ledger_node(ledger, id);
+        if (!record->present || !node->live || node->stamp != record->stamp) {
+            ledger_retire(ledger, id);
+            disk_index_unname(&ledger->index, id);
+            ledger_release(ledger, id);
+            id = DISK_NO_NODE;
+        }
+    }
+    if (!record->present)
+        return true;
+    if (id == DISK_NO_NODE) {
+        id = disk_index_add(&ledger->index, record->place);
+        if (id == DISK_NO_NODE)
+            return false;
+        ledger_publish(ledger, id, record->stamp);
+    }
+    ledger_node(ledger, id)->unchecked = !trusted;
+    ledger_set_bytes(ledger, id, KB(record->kilobytes));
+    ledger_set_pinned(ledger, id, record->pinned);
+    ledger_settle(ledger, id,
+                  (struct policy_object){.key = record->policy_key,
+                                         .fetch_seconds = record->fetch_seconds,
+                                         .class_id = record->class_id,
+                                         .kind = record->kind});
+    return true;
+}
+
+static bool apply_records(struct ledger *ledger, struct str records, bool trusted)
+{
+    for (; records.len >= DISK_RECORD_SIZE; records = str_skip(records, DISK_RECORD_SIZE)) {
+        struct disk_record record;
+        if (!disk_record_decode(records.data, &record) || !apply_record(ledger, &record, trusted))
+            return false;
+    }
+    return true;
+}
+
+/* Returns whether it was whole. Of one that is not, the records before the damage still serve. */
+static bool load_snapshot(struct disk *disk)
+{
+    struct frame_reader reader = start_reading(disk, DISK_SNAPSHOT_NAME);
+    struct buf learned = {0};
+    struct disk_frame frame;
+    bool whole = false;
+    for (bool first = true; !whole && read_frame(&reader, &frame); first = false) {
+        if (first) {
+            disk->epoch = frame.epoch;
+            disk->indexed_until = (int64_t)frame.value;
+        }
+        if (frame.epoch != disk->epoch || (frame.type == DISK_FRAME_RECORDS &&
+                                           !apply_records(&disk->ledger, frame.payload, true)))
+            break;
+        if (frame.type == DISK_FRAME_POLICY)
+            buf_add(&learned, frame.payload);
+        whole = frame.type == DISK_FRAME_END;
+    }
+    stop_reading(&reader);
+    if (whole && learned.len && !learned.failed)
+        policy_load(disk->ledger.policy, buf_str(&learned), clock_in_seconds(clock_wall()));
+    buf_free(&learned);
+    return whole;
+}
+
+static void load_journal(struct disk *disk)
+{
+    struct frame_reader reader = start_reading(disk, DISK_JOURNAL_NAME);
+    struct disk_frame frame;
+    while (read_frame(&reader, &frame) && frame.epoch == disk->epoch &&
+           frame.type == DISK_FRAME_RECORDS && apply_records(&disk->ledger, frame.payload, false))
+        disk->indexed_until = (int64_t)frame.value;
+    stop_reading(&reader);
+}
+
+static bool load_state(struct disk *disk, struct disk_frame *state)
+{
+    struct frame_reader reader = start_reading(disk, DISK_STATE_NAME);
+    bool found = read_frame(&reader, state) &&
+                 (state->type == DISK_FRAME_RUNNING || state->type == DISK_FRAME_STOPPED);
+    stop_reading(&reader);
+    return found;
+}
+
+static uint64_t charge_for(struct disk *disk, const char *name)
+{
+    struct ledger *ledger = &disk->ledger;
+    uint64_t bytes = disk_directory_bytes_of(&disk->directory, name);
+    ledger->upkeep_bytes += bytes;
+    return bytes;
+}
+
+static void measure_overhead(struct disk *disk)
+{
+    const struct disk_directory *directory = &disk->directory;
+    uint64_t state_bytes = disk_directory_bytes_of(directory, DISK_STATE_NAME);
+    disk->ledger.folder_bytes = directory->own_bytes + MAX(state_bytes, directory->unit);
+    for (unsigned folder = 0; folder < DISK_FOLDERS; folder++)
+        disk_space_measure_folder(disk, folder);
+    disk_fs_remove(directory->fd, DISK_NEW_SNAPSHOT_NAME);
+    disk->snapshot_bytes = charge_for(disk, DISK_SNAPSHOT_NAME);
+    disk->journal_bytes = charge_for(disk, DISK_JOURNAL_NAME);
+}
+
+static void prepare_scan(struct disk *disk, const struct disk_frame *state)
+{
+    struct ledger *ledger = &disk->ledger;
+    for (uint32_t id = 0; id < ledger->index.count; id++)
+        ledger_node(ledger, id)->unchecked = ledger_node(ledger, id)->named;
+    disk->ceiling = state ? state->value : 0;
+    ledger->unaccounted = state ? (int64_t)(state->value - ledger_used(ledger)) : LEDGER_UNBOUNDED;
+    disk->unscanned_folders = disk->directory.folders;
+    ledger->scanning = true;
+}
+
+void disk_catalog_load(struct disk *disk)
+{
+    struct ledger *ledger = &disk->ledger;
+    measure_overhead(disk);
+    struct disk_frame state;
+    bool has_state = load_state(disk, &state);
+    bool whole = load_snapshot(disk);
+    bool stopped = has_state && state.type == DISK_FRAME_STOPPED;
+    bool exact = stopped && whole && state.epoch == disk->epoch && disk->journal_bytes == 0;
+    if (!exact)
+        load_journal(disk);
+    if (!exact && (disk->directory.folders || ledger->entries))
+        prepare_scan(disk, has_state ? &state : NULL);
+    ledger->news_lost = ledger->unsaved = !exact;
+    ledger->history_bytes = policy_history_bytes(ledger->policy);
+    disk->saved_at = clock_monotonic();
+    malloc_trim(0);
+
+    /* From here on the snapshot may fall behind, and the next start must know. */
+    if (stopped && !disk_catalog_raise_ceiling(disk)) {
+        disk_space_write_failed(disk, errno);
+        disk_fs_remove(disk->directory.fd, DISK_STATE_NAME);
+        disk->ceiling = 0;
+    }
+}

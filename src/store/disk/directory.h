@@ -1,0 +1,26 @@
+/* Taking charge of a cache directory: its lock, its version and its folders. */
+#pragma once
+
+#include "store/disk/format.h"
+
+struct disk_directory {
+    int fd;
+    char *path;
+    uint64_t unit;      /* the file system's block */
+    uint64_t own_bytes; /* of the directory itself, and of lost+found */
+    uint32_t folders;   /* a bit for each that was there at the start */
+};
+
+/* Changes nothing in a directory that it refuses. Needs disk_directory_close in any case. */
+MUST_CHECK bool disk_directory_open(struct disk_directory *directory, const char *path,
+                                    struct error *error);
+void disk_directory_close(struct disk_directory *directory);
+
+/* Puts the version marker back if it is missing. */
+bool disk_directory_mark(const struct disk_directory *directory);
+
+/* What `name` has allocated; 0 if it is missing. */
+uint64_t disk_directory_bytes_of(const struct disk_directory *directory, const char *name);
+
+/* Makes the removals in a folder safe from a power cut. */
+MUST_CHECK bool disk_directory_sync(const struct disk_directory *directory, unsigned folder);

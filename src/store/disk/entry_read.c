@@ -1,0 +1,221 @@
+/* The reading half of entry_file.h. */
+#include "store/disk/entry_file.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+#include "store/disk/fs.h"
+
+#include <errno.h>
+
+enum {
+    LARGEST_WHOLE_READ = DISK_BLOCK_SIZE + (16 << 10),
+    SMALLEST_READ = 4 << 10,
+    BLOCKS_PER_READ = 16,
+};
+
+static enum entry_file_result result_of(int error)
+{
+    errno = error;
+    if (error == ENOENT)
+        return ENTRY_FILE_MISSING;
+    return disk_fs_is_shortage(error) || error == EACCES ? ENTRY_FILE_UNAVAILABLE
+                                                         : ENTRY_FILE_DAMAGED;
+}
+
+static enum entry_file_result result_of_read(ssize_t got, size_t wanted)
+{
+    if (got < 0)
+        return result_of(errno);
+    return (size_t)got == wanted ? ENTRY_FILE_OK : ENTRY_FILE_DAMAGED;
+}
+
+/* Makes `front` reach to `len`, or to the end of the file. */
+static enum entry_file_result extend_front(struct entry_file *file, size_t len)
+{
+    if (len <= file->front_len)
+        return ENTRY_FILE_OK;
+    char *front = mem_resize(file->front, len, 1);
+    if (!front)
+        return result_of(ENOMEM);
+    file->front = front;
+    ssize_t got =
+        disk_fs_read(file->fd, front + file->front_len, len - file->front_len, file->front_len);
+    if (got < 0)
+        return result_of(errno);
+    file->front_len += (size_t)got;
+    return ENTRY_FILE_OK;
+}
+
+static enum entry_file_result load_header(struct entry_file *file, struct disk_place place)
+{
+    struct disk_header *header = &file->header;
+    if (file->front_len < DISK_HEADER_SIZE || !disk_header_decode(file->front, header))
+        return ENTRY_FILE_DAMAGED;
+    enum entry_file_result result = extend_front(file, disk_block_at(header, 0));
+    if (result != ENTRY_FILE_OK)
+        return result;
+    if (file->front_len < disk_block_at(header, 0) || !disk_header_is_intact(header, file->front))
+        return ENTRY_FILE_DAMAGED;
+    const char *key = file->front + DISK_HEADER_SIZE;
+    file->entry = (struct disk_entry){.key = {key, header->key_len},
+                                      .variant = {key + header->key_len, header->variant_len},
+                                      .length = header->length,
+                                      .fetch_seconds = header->fetch_seconds,
+                                      .class_id = header->class_id,
+                                      .kind = header->kind};
+    file->body_len = header->length;
+    bool in_its_place = header->slot == place.slot && hash_stable(file->entry.key) == place.hash;
+    return in_its_place ? ENTRY_FILE_OK : ENTRY_FILE_DAMAGED;
+}
+
+static enum entry_file_result load_end(struct entry_file *file, bool read_to_the_end)
+{
+    struct disk_fs_info info = {.length = file->front_len};
+    if (!read_to_the_end && !disk_fs_stat(file->fd, "", &info))
+        return result_of(errno);
+    file->end = MAX(info.length, disk_annex_at(&file->header));
+    bool cut_short = file->header.complete && info.length < disk_map_at(&file->header);
+    return cut_short ? ENTRY_FILE_DAMAGED : ENTRY_FILE_OK;
+}
+
+static enum entry_file_result load_metadata(struct entry_file *file)
+{
+    uint64_t at = file->header.metadata_at;
+    size_t len = file->header.metadata_len;
+    if (at + len > file->front_len) {
+        file->metadata = mem_alloc(len);
+        if (!file->metadata)
+            return result_of(ENOMEM);
+        enum entry_file_result result =
+            result_of_read(disk_fs_read(file->fd, file->metadata, len, at), len);
+        if (result != ENTRY_FILE_OK)
+            return result;
+    }
+    file->entry.metadata = (struct str){file->metadata ? file->metadata : file->front + at, len};
+    uint64_t checksum = disk_metadata_checksum(&file->header, file->entry.metadata);
+    return checksum == file->header.metadata_checksum ? ENTRY_FILE_OK : ENTRY_FILE_DAMAGED;
+}
+
+/* The map needs no checksum: a bit that is wrongly set leads to a block that fails its own. */
+static enum entry_file_result load_map(struct entry_file *file)
+{
+    uint64_t blocks = disk_blocks_in(file->header.length);
+    if (file->header.complete || blocks <= 1) {
+        file->present = file->header.complete ? blocks : 0;
+        return ENTRY_FILE_OK;
+    }
+    file->map_len = (blocks + 7) / 8;
+    file->map = mem_zalloc(file->map_len);
+    if (!file->map)
+        return result_of(ENOMEM);
+    if (disk_fs_read(file->fd, file->map, file->map_len, disk_map_at(&file->header)) < 0)
+        return result_of(errno);
+    file->map[file->map_len - 1] &= 0xff >> (file->map_len * 8 - blocks);
+    for (size_t i = 0; i < file->map_len; i++)
+        file->present += (uint64_t)__builtin_popcount(file->map[i]);
+    return ENTRY_FILE_OK;
+}
+
+static enum entry_file_result load(struct entry_file *file, struct disk_place place,
+                                   uint64_t expected_bytes)
+{
+    /* One byte more than there should be shows where the file ends. */
+    bool small = expected_bytes > 0 && expected_bytes <= LARGEST_WHOLE_READ;
+    size_t wanted = small ? expected_bytes + 1 : SMALLEST_READ;
+    enum entry_file_result result = extend_front(file, wanted);
+    bool read_to_the_end = file->front_len < wanted;
+    if (result == ENTRY_FILE_OK)
+        result = load_header(file, place);
+    if (result == ENTRY_FILE_OK)
+        result = load_end(file, read_to_the_end);
+    if (result == ENTRY_FILE_OK)
+        result = load_metadata(file);
+    return result == ENTRY_FILE_OK ? load_map(file) : result;
+}
+
+enum entry_file_result entry_file_open(struct entry_file *file, int directory,
+                                       struct disk_place place, uint64_t expected_bytes)
+{
+    struct disk_name name = disk_place_name(place);
+    *file = (struct entry_file){.fd = disk_fs_open(directory, name.text, O_RDWR)};
+    if (file->fd < 0 && (errno == EROFS || errno == EACCES || errno == EPERM))
+        file->fd = disk_fs_open(directory, name.text, O_RDONLY);
+    if (file->fd < 0)
+        return result_of(errno);
+    enum entry_file_result result = load(file, place, expected_bytes);
+    if (result != ENTRY_FILE_OK)
+        entry_file_close(file);
+    return result;
+}
+
+void entry_file_close(struct entry_file *file)
+{
+    disk_fs_close(file->fd);
+    mem_free(file->front);
+    mem_free(file->metadata);
+    mem_free(file->map);
+}
+
+bool entry_file_has_block(const struct entry_file *file, uint64_t block)
+{
+    if (file->header.complete)
+        return block < file->present;
+    return block / 8 < file->map_len && file->map[block / 8] >> (block % 8) & 1;
+}
+
+static size_t block_len(const struct entry_file *file, uint64_t block)
+{
+    return MIN(DISK_BLOCK_SIZE, file->body_len - block * DISK_BLOCK_SIZE);
+}
+
+uint64_t entry_file_stored_bytes(const struct entry_file *file)
+{
+    uint64_t last = disk_blocks_in(file->body_len) - 1;
+    uint64_t unused =
+        entry_file_has_block(file, last) ? DISK_BLOCK_SIZE - block_len(file, last) : 0;
+    return file->present * DISK_BLOCK_SIZE - unused;
+}
+
+static enum entry_file_result read_parts(const struct entry_file *file, const struct iovec *parts,
+                                         size_t count, uint64_t at)
+{
+    size_t len = 0;
+    for (size_t i = 0; i < count; i++)
+        len += parts[i].iov_len;
+    if (at + len > file->front_len)
+        return result_of_read(disk_fs_read_parts(file->fd, parts, (int)count, at), len);
+    for (size_t i = 0; i < count; at += parts[i++].iov_len)
+        memcpy(parts[i].iov_base, file->front + at, parts[i].iov_len);
+    return ENTRY_FILE_OK;
+}
+
+static enum entry_file_result read_run(const struct entry_file *file, uint64_t first, size_t count,
+                                       char *out)
+{
+    char stored[BLOCKS_PER_READ][DISK_CHECKSUM_SIZE], computed[DISK_CHECKSUM_SIZE];
+    struct iovec parts[2 * BLOCKS_PER_READ];
+    for (size_t i = 0; i < count; i++) {
+        ASSERT(entry_file_has_block(file, first + i));
+        parts[2 * i] = (struct iovec){stored[i], DISK_CHECKSUM_SIZE};
+        parts[2 * i + 1] = (struct iovec){out + i * DISK_BLOCK_SIZE, block_len(file, first + i)};
+    }
+    enum entry_file_result result =
+        read_parts(file, parts, 2 * count, disk_block_at(&file->header, first));
+    for (size_t i = 0; i < count && result == ENTRY_FILE_OK; i++) {
+        struct str data = {parts[2 * i + 1].iov_base, parts[2 * i + 1].iov_len};
+        disk_block_checksum(&file->header, first + i, data, computed);
+        if (memcmp(stored[i], computed, sizeof computed) != 0)
+            result = ENTRY_FILE_DAMAGED;
+    }
+    return result;
+}
+
+enum entry_file_result entry_file_read(struct entry_file *file, uint64_t block, size_t count,
+                                       char *out)
+{
+    enum entry_file_result result = ENTRY_FILE_OK;
+    for (size_t done = 0; done < count && result == ENTRY_FILE_OK; done += BLOCKS_PER_READ)
+        result = read_run(file, block + done, MIN(count - done, BLOCKS_PER_READ),
+                          out + done * DISK_BLOCK_SIZE);
+    return result;
+}

@@ -1,0 +1,291 @@
+/* The writing half of entry_file.h. Data goes first, to a place that nothing points to. Then one
+ * small write, of the header or of a byte of the map, makes it part of the entry. */
+#include "store/disk/entry_file.h"
+
+#include "base/mem.h"
+#include "store/disk/fs.h"
+
+#include <errno.h>
+
+/* A body this long is worth a sync, lest a power cut in mid-update cost all of it. */
+#define PRECIOUS_LENGTH MB(16)
+
+static bool length_is_known(const struct entry_file *file)
+{
+    return file->header.length != DISK_LENGTH_UNKNOWN;
+}
+
+static char *append(char *at, struct str text)
+{
+    return text.len ? mempcpy(at, text.data, text.len) : at;
+}
+
+bool entry_file_init(struct entry_file *file, const struct disk_entry *entry)
+{
+    *file = (struct entry_file){.fd = -1, .entry = *entry, .front_unwritten = true};
+    if (entry->key.len > DISK_MAX_KEY || entry->variant.len > DISK_MAX_KEY ||
+        entry->metadata.len > DISK_MAX_METADATA ||
+        (entry->length > DISK_MAX_LENGTH && entry->length != DISK_LENGTH_UNKNOWN))
+        return false;
+    struct disk_header *header = &file->header;
+    *header = (struct disk_header){.length = entry->length,
+                                   .metadata_len = (uint32_t)entry->metadata.len,
+                                   .key_len = (uint32_t)entry->key.len,
+                                   .variant_len = (uint32_t)entry->variant.len,
+                                   .room = (uint32_t)entry->metadata.len,
+                                   .fetch_seconds = entry->fetch_seconds,
+                                   .class_id = entry->class_id,
+                                   .kind = entry->kind,
+                                   .complete = entry->length == 0};
+    header->metadata_at = disk_room_at(header);
+    file->front_len = disk_block_at(header, 0);
+    file->end = length_is_known(file) ? disk_annex_at(header) : file->front_len;
+    file->body_len = length_is_known(file) ? entry->length : 0;
+    file->front = mem_alloc(file->front_len);
+    if (!file->front)
+        return false;
+    char *key = file->front + DISK_HEADER_SIZE, *variant = append(key, entry->key);
+    char *metadata = append(variant, entry->variant);
+    append(metadata, entry->metadata);
+    file->entry.key.data = key;
+    file->entry.variant.data = variant;
+    file->entry.metadata.data = metadata;
+    return true;
+}
+
+/* The bytes of the file system's blocks that a range touches. */
+static uint64_t span(uint64_t from, uint64_t to, uint64_t unit)
+{
+    return to > from ? ROUND_UP(to, unit) - from / unit * unit : 0;
+}
+
+uint64_t entry_file_first_bytes(const struct entry_file *file, uint64_t allocated, uint64_t unit)
+{
+    const struct disk_header *header = &file->header;
+    uint64_t bytes = ROUND_UP(MAX(allocated, disk_block_at(header, 0)), unit);
+    if (!length_is_known(file))
+        return bytes;
+    uint64_t without_holes = ROUND_UP(file->end, unit);
+    if (header->length <= DISK_BLOCK_SIZE)
+        return MAX(bytes, without_holes);
+    return MAX(bytes, MIN(without_holes, bytes + span(disk_map_at(header), file->end, unit)));
+}
+
+/* Before a write that ends at `end` and may allocate `more`. */
+static bool grow(struct entry_file *file, uint64_t more, uint64_t end)
+{
+    end = MAX(end, file->end);
+    uint64_t bytes = MIN(file->bytes + more, ROUND_UP(end, file->unit));
+    if (bytes > file->bytes && !file->make_room(file, bytes))
+        return false;
+    file->bytes = MAX(bytes, file->bytes);
+    file->end = end;
+    return true;
+}
+
+static bool wrote(struct entry_file *file, bool success)
+{
+    if (!success)
+        file->error = errno;
+    return success;
+}
+
+static void take_header(struct entry_file *file, const struct disk_header *header)
+{
+    file->header = *header;
+    file->entry.length = header->length;
+    file->entry.fetch_seconds = header->fetch_seconds;
+    file->front_unwritten = false;
+}
+
+static bool commit(struct entry_file *file, const struct disk_header *header)
+{
+    disk_header_encode(header, file->front);
+    struct str front = {file->front, file->front_unwritten ? file->front_len : DISK_HEADER_SIZE};
+    if (!wrote(file, disk_fs_write(file->fd, front, 0)))
+        return false;
+    take_header(file, header);
+    return true;
+}
+
+bool entry_file_begin(struct entry_file *file)
+{
+    file->header.metadata_checksum = disk_metadata_checksum(&file->header, file->entry.metadata);
+    /* A body of one block goes out with the front, in one write. */
+    bool one_block = length_is_known(file) && disk_blocks_in(file->header.length) == 1;
+    return one_block || commit(file, &file->header);
+}
+
+bool entry_file_flush(struct entry_file *file)
+{
+    return length_is_known(file) && (!file->front_unwritten || commit(file, &file->header));
+}
+
+static bool block_fits(const struct entry_file *file, uint64_t block, size_t len)
+{
+    if (len == 0 || len > DISK_BLOCK_SIZE || block >= DISK_MAX_LENGTH / DISK_BLOCK_SIZE)
+        return false;
+    uint64_t start = block * DISK_BLOCK_SIZE;
+    if (start < file->body_len)
+        return len == MIN(DISK_BLOCK_SIZE, file->body_len - start);
+    return !length_is_known(file) && file->body_len % DISK_BLOCK_SIZE == 0;
+}
+
+static bool extend_map(struct entry_file *file, uint64_t block)
+{
+    if (block / 8 < file->map_len)
+        return true;
+    size_t len = (block / 8 + 1) * 2;
+    uint8_t *map = mem_resize(file->map, len, 1);
+    if (!map)
+        return false;
+    memset(map + file->map_len, 0, len - file->map_len);
+    file->map = map;
+    file->map_len = len;
+    return true;
+}
+
+static bool grow_for_block(struct entry_file *file, uint64_t block, size_t len)
+{
+    uint64_t from = disk_block_at(&file->header, block), to = from + DISK_CHECKSUM_SIZE + len;
+    /* A neighbour has already paid for the file system's block that the two share. */
+    bool after_neighbour = block == 0 || entry_file_has_block(file, block - 1);
+    bool before_neighbour = entry_file_has_block(file, block + 1);
+    return grow(file,
+                span(after_neighbour ? ROUND_UP(from, file->unit) : from,
+                     before_neighbour ? to / file->unit * file->unit : to, file->unit),
+                to);
+}
+
+static bool write_only_block(struct entry_file *file, struct iovec checksum, struct iovec data)
+{
+    struct disk_header header = file->header;
+    header.complete = true;
+    disk_header_encode(&header, file->front);
+    struct iovec parts[] = {{file->front, file->front_len}, checksum, data};
+    if (!wrote(file, disk_fs_write_parts(file->fd, parts, COUNT_OF(parts), 0)))
+        return false;
+    take_header(file, &header);
+    file->present = 1;
+    return true;
+}
+
+static bool mark_present(struct entry_file *file, uint64_t block)
+{
+    struct disk_header header = file->header;
+    uint8_t bits = file->map[block / 8] | 1U << (block % 8);
+    if (length_is_known(file)) {
+        header.complete = file->present + 1 == disk_blocks_in(header.length);
+        if (header.complete ? !commit(file, &header)
+                            : !wrote(file, disk_fs_write(file->fd, (struct str){(char *)&bits, 1},
+                                                         disk_map_at(&header) + block / 8)))
+            return false;
+    }
+    file->map[block / 8] = bits;
+    file->present++;
+    return true;
+}
+
+bool entry_file_write(struct entry_file *file, uint64_t block, struct str data)
+{
+    if (!block_fits(file, block, data.len))
+        return false;
+    if (entry_file_has_block(file, block))
+        return true;
+    char checksum[DISK_CHECKSUM_SIZE];
+    disk_block_checksum(&file->header, block, data, checksum);
+    struct iovec parts[] = {{checksum, sizeof checksum}, {(void *)data.data, data.len}};
+    if (file->front_unwritten)
+        return write_only_block(file, parts[0], parts[1]);
+
+    uint64_t at = disk_block_at(&file->header, block);
+    file->front_len = MIN(file->front_len, at);
+    if (!extend_map(file, block) || !grow_for_block(file, block, data.len) ||
+        !wrote(file, disk_fs_write_parts(file->fd, parts, COUNT_OF(parts), at)) ||
+        !mark_present(file, block))
+        return false;
+    file->body_len = MAX(file->body_len, block * DISK_BLOCK_SIZE + data.len);
+    return true;
+}
+
+/* The first place that does not overlap the metadata in force. */
+static uint64_t metadata_place(const struct disk_header *header, size_t len)
+{
+    uint64_t annex = disk_annex_at(header);
+    if (header->metadata_at < annex)
+        return annex;
+    if (len <= header->room)
+        return disk_room_at(header);
+    return annex + len <= header->metadata_at ? annex : header->metadata_at + header->metadata_len;
+}
+
+/* Writes metadata and points `header` to it. */
+static bool put_metadata(struct entry_file *file, struct disk_header *header, struct str metadata)
+{
+    uint64_t at = metadata_place(header, metadata.len), end = at + metadata.len;
+    if (!grow(file, span(ROUND_UP(file->end, file->unit), end, file->unit), end) ||
+        !wrote(file, disk_fs_write(file->fd, metadata, at)) ||
+        (header->length >= PRECIOUS_LENGTH && !wrote(file, disk_fs_sync(file->fd))))
+        return false;
+    header->metadata_at = at;
+    header->metadata_len = (uint32_t)metadata.len;
+    header->metadata_checksum = disk_metadata_checksum(header, metadata);
+    return true;
+}
+
+bool entry_file_set_metadata(struct entry_file *file, struct str metadata)
+{
+    char *copy = metadata.len <= DISK_MAX_METADATA ? mem_alloc(metadata.len) : NULL;
+    if (!copy)
+        return false;
+    append(copy, metadata);
+    struct disk_header header = file->header;
+    if (!length_is_known(file)) {
+        /* The annex follows the body, so it has no place yet. */
+        file->metadata_unwritten = true;
+    } else if (!put_metadata(file, &header, metadata) || !commit(file, &header)) {
+        mem_free(copy);
+        return false;
+    }
+    mem_free(file->metadata);
+    file->metadata = copy;
+    file->entry.metadata = (struct str){copy, metadata.len};
+    return true;
+}
+
+/* Writes what had to wait for the length, which `header` now has. */
+static bool put_tail(struct entry_file *file, struct disk_header *header)
+{
+    uint64_t map_at = disk_map_at(header), annex = disk_annex_at(header);
+    uint64_t from = header->length <= DISK_BLOCK_SIZE ? 0 : map_at;
+    header->complete = file->present == disk_blocks_in(header->length);
+    struct str map = {(char *)file->map, MIN(file->map_len, annex - map_at)};
+    return grow(file, span(from, annex, file->unit), annex) &&
+           (header->complete || wrote(file, disk_fs_write(file->fd, map, map_at))) &&
+           (!file->metadata_unwritten || put_metadata(file, header, file->entry.metadata));
+}
+
+bool entry_file_finish(struct entry_file *file, uint64_t length, float fetch_seconds)
+{
+    struct disk_header header = file->header;
+    header.length = length;
+    header.fetch_seconds = fetch_seconds;
+    if (length_is_known(file))
+        return length == file->header.length &&
+               (fetch_seconds == file->header.fetch_seconds || commit(file, &header));
+
+    bool may_go_on = file->body_len % DISK_BLOCK_SIZE == 0;
+    bool fits = length == file->body_len || (may_go_on && length > file->body_len);
+    if (!fits || length > DISK_MAX_LENGTH || !put_tail(file, &header) || !commit(file, &header))
+        return false;
+    file->body_len = length;
+    file->metadata_unwritten = false;
+    return true;
+}
+
+bool entry_file_set_pinned(struct entry_file *file, bool pinned)
+{
+    struct disk_header header = file->header;
+    header.pinned = pinned;
+    return commit(file, &header);
+}

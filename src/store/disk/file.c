@@ -1,0 +1,147 @@
+/* The calls of disk.h on an open file: its contents, joined to the ledger. */
+#include "base/mem.h"
+#include "store/disk/space.h"
+
+const struct disk_entry *disk_file_entry(const struct disk_file *file)
+{
+    return &file->contents.entry;
+}
+
+disk_ref disk_file_ref(const struct disk_file *file)
+{
+    return file->ref;
+}
+
+bool disk_file_is_pinned(const struct disk_file *file)
+{
+    return file->contents.header.pinned;
+}
+
+bool disk_file_has_block(const struct disk_file *file, uint64_t block)
+{
+    return entry_file_has_block(&file->contents, block);
+}
+
+/* With the name lock. */
+static bool has_name(const struct disk_file *file)
+{
+    struct ledger *ledger = &file->disk->ledger;
+    ledger_lock(ledger);
+    bool named = ledger_node(ledger, file->id)->named;
+    ledger_unlock(ledger);
+    return named;
+}
+
+/* ENTRY_FILE_MISSING removes the entry without a word. */
+static void drop(struct disk_file *file, enum entry_file_result why)
+{
+    disk_lock_names(file->disk, file->place.hash);
+    if (has_name(file))
+        disk_space_drop_if_lost(file->disk, file->id, why);
+    disk_unlock_names(file->disk, file->place.hash);
+}
+
+void disk_file_remove(struct disk_file *file)
+{
+    drop(file, ENTRY_FILE_MISSING);
+}
+
+bool disk_file_read(struct disk_file *file, uint64_t block, size_t count, char *out)
+{
+    enum entry_file_result result = entry_file_read(&file->contents, block, count, out);
+    if (result != ENTRY_FILE_OK)
+        drop(file, result);
+    return result == ENTRY_FILE_OK;
+}
+
+bool disk_file_make_room(struct entry_file *contents, uint64_t bytes)
+{
+    struct disk_file *file = CONTAINER_OF(contents, struct disk_file, contents);
+    file->changed = true;
+    return disk_space_claim(file->disk, file->id, bytes, 0);
+}
+
+bool disk_file_report(struct disk_file *file, bool success)
+{
+    if (file->contents.error)
+        disk_space_write_failed(file->disk, file->contents.error);
+    file->contents.error = 0;
+    return success;
+}
+
+bool disk_file_write(struct disk_file *file, uint64_t block, struct str data)
+{
+    return disk_file_report(file, entry_file_write(&file->contents, block, data));
+}
+
+bool disk_file_finish(struct disk_file *file, uint64_t length, float fetch_seconds)
+{
+    return disk_file_report(file, entry_file_finish(&file->contents, length, fetch_seconds));
+}
+
+bool disk_file_set_metadata(struct disk_file *file, struct str metadata)
+{
+    return disk_file_report(file, entry_file_set_metadata(&file->contents, metadata));
+}
+
+static bool pin_in_ledger(struct disk_file *file, bool pinned)
+{
+    struct ledger *ledger = &file->disk->ledger;
+    ledger_lock_policy(ledger);
+    const struct disk_node *node = ledger_node(ledger, file->id);
+    bool allowed =
+        node->live && (!pinned || node->pinned ||
+                       ledger_may_pin(ledger, ledger_charge(ledger, KB(node->kilobytes))));
+    if (allowed) {
+        ledger_set_pinned(ledger, file->id, pinned);
+        file->changed = true;
+        /* At once, lest a crash leave the entry to be evicted before the scan has read it. */
+        if (pinned)
+            ledger_settle(ledger, file->id, (struct policy_object){0});
+    }
+    ledger_unlock(ledger);
+    return allowed;
+}
+
+bool disk_file_pin(struct disk_file *file, bool pinned)
+{
+    bool was_pinned = disk_file_is_pinned(file);
+    if (!pin_in_ledger(file, pinned))
+        return false;
+    if (pinned == was_pinned ||
+        disk_file_report(file, entry_file_set_pinned(&file->contents, pinned)))
+        return true;
+    pin_in_ledger(file, was_pinned);
+    return false;
+}
+
+static void detach(struct disk_file *file, struct policy_object object)
+{
+    struct ledger *ledger = &file->disk->ledger;
+    ledger_lock(ledger);
+    struct disk_node *node = ledger_node(ledger, file->id);
+    bool must_settle = node->live && (file->changed || (!node->in_policy && !node->pinned));
+    if (must_settle)
+        ledger_wait_for_policy(ledger);
+    node->open = false;
+    if (!node->live)
+        ledger_release(ledger, file->id);
+    else if (must_settle)
+        ledger_settle(ledger, file->id, object);
+    ledger_unlock(ledger);
+}
+
+void disk_file_close(struct disk_file *file)
+{
+    if (--file->users)
+        return;
+    struct entry_file *contents = &file->contents;
+    if (contents->fd >= 0 && !disk_file_report(file, entry_file_flush(contents)))
+        disk_file_remove(file);
+    struct policy_object object = ledger_object_of(file->place.hash, &contents->entry);
+    /* First, because a removed file holds its space until it is closed. */
+    entry_file_close(contents);
+    detach(file, object);
+    list_remove(&file->link);
+    mem_free(file);
+}

@@ -1,0 +1,135 @@
+/* The names and bytes of format 1, as docs/disk-format.md defines them. Pure functions. */
+#pragma once
+
+#include "store/disk/disk.h"
+
+#define DISK_MARKER_PREFIX "webcache.version-"
+#define DISK_MARKER_NAME DISK_MARKER_PREFIX "1"
+#define DISK_STATE_NAME "webcache.state"
+#define DISK_SNAPSHOT_NAME "webcache.index"
+#define DISK_NEW_SNAPSHOT_NAME "webcache.index.new"
+#define DISK_JOURNAL_NAME "webcache.journal"
+
+enum {
+    DISK_FORMAT_VERSION = 1,
+    DISK_FOLDERS = 16,
+    DISK_HEADER_SIZE = 80,
+    DISK_CHECKSUM_SIZE = 8,
+    DISK_BLOCK_STRIDE = DISK_CHECKSUM_SIZE + DISK_BLOCK_SIZE,
+    DISK_RECORD_SIZE = 32,
+    DISK_FRAME_HEADER_SIZE = 32,
+    DISK_MAX_FRAME = 64 << 10, /* of payload */
+};
+
+/* Where an entry's file is. Entries whose keys share a hash differ in slot. */
+struct disk_place {
+    uint64_t hash;
+    unsigned slot;
+};
+
+struct disk_name {
+    char text[24];
+};
+
+static inline unsigned disk_folder_of(uint64_t hash)
+{
+    return (unsigned)(hash >> 60);
+}
+
+struct disk_name disk_folder_name(unsigned folder);
+MUST_CHECK bool disk_folder_parse(const char *name, unsigned *folder);
+
+/* The path from the cache directory. */
+struct disk_name disk_place_name(struct disk_place place);
+
+/* Reads the name of a file in `folder`. False if no entry there could have it. */
+MUST_CHECK bool disk_place_parse(unsigned folder, const char *name, struct disk_place *place);
+
+/* The start of an entry's file. */
+struct disk_header {
+    uint64_t salt; /* binds the checksums to this entry */
+    uint64_t length, metadata_at, metadata_checksum;
+    uint32_t metadata_len, key_len, variant_len;
+    uint32_t room;  /* for metadata, between the variant and the body */
+    uint32_t stamp; /* greater in each later entry with the same hash */
+    float fetch_seconds;
+    uint8_t slot, class_id, kind;
+    bool complete, pinned;
+};
+
+/* Fills the first DISK_HEADER_SIZE bytes of `front`, which the key and the variant follow. */
+void disk_header_encode(const struct disk_header *header, char *front);
+
+/* False if a field is out of bounds. The checksum is left to disk_header_is_intact, which needs
+ * `front` to reach as far as disk_room_at. */
+MUST_CHECK bool disk_header_decode(const char *front, struct disk_header *header);
+bool disk_header_is_intact(const struct disk_header *header, const char *front);
+
+uint64_t disk_metadata_checksum(const struct disk_header *header, struct str metadata);
+void disk_block_checksum(const struct disk_header *header, uint64_t block, struct str data,
+                         char out[DISK_CHECKSUM_SIZE]);
+
+static inline uint64_t disk_blocks_in(uint64_t length)
+{
+    return (length + DISK_BLOCK_SIZE - 1) / DISK_BLOCK_SIZE;
+}
+
+/* The parts of an entry's file, in order. The last two need a known length. */
+
+static inline uint64_t disk_room_at(const struct disk_header *header)
+{
+    return (uint64_t)DISK_HEADER_SIZE + header->key_len + header->variant_len;
+}
+
+static inline uint64_t disk_block_at(const struct disk_header *header, uint64_t block)
+{
+    return disk_room_at(header) + header->room + block * DISK_BLOCK_STRIDE;
+}
+
+static inline uint64_t disk_map_at(const struct disk_header *header)
+{
+    return disk_block_at(header, 0) + header->length +
+           disk_blocks_in(header->length) * DISK_CHECKSUM_SIZE;
+}
+
+static inline uint64_t disk_annex_at(const struct disk_header *header)
+{
+    uint64_t blocks = disk_blocks_in(header->length);
+    return disk_map_at(header) + (blocks > 1 ? (blocks + 7) / 8 : 0);
+}
+
+/* What the snapshot and the journal say of one place. */
+struct disk_record {
+    struct disk_place place;
+    uint64_t policy_key;
+    uint32_t kilobytes, stamp;
+    float fetch_seconds;
+    uint8_t class_id, kind;
+    bool present, pinned;
+};
+
+void disk_record_encode(const struct disk_record *record, char out[DISK_RECORD_SIZE]);
+MUST_CHECK bool disk_record_decode(const char bytes[DISK_RECORD_SIZE], struct disk_record *record);
+
+/* The state file, the snapshot and the journal are each a series of frames. */
+enum disk_frame_type {
+    DISK_FRAME_RECORDS = 1,
+    DISK_FRAME_POLICY = 2,
+    DISK_FRAME_END = 3,
+    DISK_FRAME_RUNNING = 4,
+    DISK_FRAME_STOPPED = 5,
+};
+
+struct disk_frame {
+    enum disk_frame_type type;
+    uint64_t epoch; /* names the snapshot that the frame belongs with */
+    uint64_t value; /* a time, or in the state file the ceiling */
+    struct str payload;
+};
+
+/* `offset` is where the frame lies in its file. */
+void disk_frame_encode(const struct disk_frame *frame, uint64_t offset,
+                       char out[DISK_FRAME_HEADER_SIZE]);
+
+/* Reads the frame that `bytes` starts with. False if it is damaged or cut short. */
+MUST_CHECK bool disk_frame_decode(struct str bytes, uint64_t offset, struct disk_frame *frame);

@@ -1,0 +1,65 @@
+/* The disk tier's only way to the file system, so that a test can make any call fail or stall.
+ * Names are relative to the open directory `at`. A failure leaves its cause in errno. */
+#pragma once
+
+#include "base/str.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <sys/uio.h>
+
+enum disk_fs_call {
+    DISK_FS_OPEN,
+    DISK_FS_CREATE, /* a file or a folder */
+    DISK_FS_READ,
+    DISK_FS_WRITE,
+    DISK_FS_SYNC,
+    DISK_FS_STAT,
+    DISK_FS_LIST,
+    DISK_FS_REMOVE,
+    DISK_FS_RENAME,
+};
+
+/* Runs before each call, on the calling thread, and returns 0 or the errno to fail with. `name`
+ * is empty for a call on an open file. NULL removes the hook. */
+typedef int disk_fs_hook(enum disk_fs_call call, const char *name);
+void disk_fs_set_hook(disk_fs_hook *hook);
+
+struct disk_fs_info {
+    uint64_t length, allocated;
+    int64_t modified; /* seconds since the Unix epoch */
+};
+
+/* Returns a descriptor, or -1. Follows no final symbolic link. */
+int disk_fs_open(int at, const char *name, int flags);
+
+/* Keeps errno, and does nothing to -1. */
+void disk_fs_close(int fd);
+
+/* Both return the number of bytes read, which is short only at the file's end, or -1. */
+ssize_t disk_fs_read(int fd, void *out, size_t count, uint64_t offset);
+ssize_t disk_fs_read_parts(int fd, const struct iovec *parts, int count, uint64_t offset);
+
+MUST_CHECK bool disk_fs_write(int fd, struct str data, uint64_t offset);
+
+/* Uses up `parts`. */
+MUST_CHECK bool disk_fs_write_parts(int fd, struct iovec *parts, int count, uint64_t offset);
+
+MUST_CHECK bool disk_fs_sync(int fd);
+
+/* An empty name means `at` itself. */
+MUST_CHECK bool disk_fs_stat(int at, const char *name, struct disk_fs_info *info);
+
+/* These three succeed if what they ask for is already so. */
+bool disk_fs_remove(int at, const char *name);
+bool disk_fs_remove_folder(int at, const char *name);
+bool disk_fs_make_folder(int at, const char *name);
+
+MUST_CHECK bool disk_fs_rename(int at, const char *from, const char *to);
+
+/* Visits the names in a folder until `visit` returns false. False only if reading fails. */
+MUST_CHECK bool disk_fs_list(int at, const char *name,
+                             bool (*visit)(void *context, const char *name), void *context);
+
+/* Whether an errno speaks of this process's means, and says nothing of the disk. */
+bool disk_fs_is_shortage(int error);

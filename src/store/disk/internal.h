@@ -1,0 +1,77 @@
+/* The whole of one directory's state, for the files of this folder alone.
+ *
+ * Locks, in the order that they may be taken: a name lock or `state_lock`, then the ledger's.
+ * Whoever makes or deletes an entry's file holds its hash's name lock. So while that is held, a
+ * named node with that hash stays in place, though the policy may still evict it. */
+#pragma once
+
+#include "store/disk/directory.h"
+#include "store/disk/entry_file.h"
+#include "store/disk/ledger.h"
+#include "store/disk/pool.h"
+
+#include <stdatomic.h>
+
+struct disk_file {
+    struct entry_file contents;
+    struct disk *disk;
+    struct list link; /* in its lane's open_files */
+    struct disk_place place;
+    disk_ref ref;
+    uint32_t id;
+    unsigned users;
+    bool changed; /* in a way that the policy or the journal should hear of */
+};
+
+struct disk {
+    struct disk_directory directory;
+    struct ledger ledger;
+    struct disk_pool pool;
+    pthread_mutex_t name_locks[DISK_LANES];
+    struct list open_files[DISK_LANES]; /* each belongs to the jobs of its lane */
+
+    _Atomic uint64_t next_salt, damaged, write_errors;
+    _Atomic usec_t failing_until;
+    _Atomic uint32_t unscanned_folders, unsynced_folders; /* a bit each */
+    _Atomic bool stopping;
+
+    /* Under the ledger's lock. */
+    uint64_t folder_bytes[DISK_FOLDERS];
+    uint64_t ceiling; /* as the state file has it */
+    bool shrinking, reconfigured;
+    usec_t patient_until; /* writers wait this long for a scan or a shrink, and then give up */
+    struct policy_spec policy_wanted;
+    pthread_cond_t keeper_wake;
+
+    pthread_mutex_t state_lock;
+
+    /* The keeper's; before it starts and after it ends, the main thread's. */
+    uint64_t epoch, snapshot_bytes, journal_len, journal_bytes;
+    usec_t saved_at, save_again_at;
+    struct policy_spec policy_in_use;
+
+    int64_t indexed_until; /* the loaded index knows every change made before this second */
+    pthread_t keeper, scanner;
+    bool has_scanner;
+};
+
+static inline void disk_lock_names(struct disk *disk, uint64_t hash)
+{
+    pthread_mutex_lock(&disk->name_locks[disk_lane_of(hash)]);
+}
+
+static inline void disk_unlock_names(struct disk *disk, uint64_t hash)
+{
+    pthread_mutex_unlock(&disk->name_locks[disk_lane_of(hash)]);
+}
+
+static inline bool disk_is_unscanned(const struct disk *disk, uint64_t hash)
+{
+    return disk->unscanned_folders >> disk_folder_of(hash) & 1;
+}
+
+/* The `make_room` of an open file's contents. */
+bool disk_file_make_room(struct entry_file *contents, uint64_t bytes);
+
+/* Passes on the outcome of a change to the contents, having reported any failed write. */
+bool disk_file_report(struct disk_file *file, bool success);

@@ -1,0 +1,419 @@
+#include "store/disk/ledger.h"
+
+#include "base/hash.h"
+
+#define MAX_NEWS MB(2)
+#define MAX_PINNED_PERCENT 90
+
+/* ext4 keeps four extents in the inode. A larger file may need blocks to list its extents in. */
+#define LARGEST_FILE_WITHOUT_EXTENT_BLOCKS KB(128)
+#define BYTES_PER_EXTENT_BYTE 1024
+
+static double now_in_seconds(void)
+{
+    return clock_in_seconds(clock_wall());
+}
+
+static uint64_t less(uint64_t a, uint64_t b)
+{
+    return a > b ? a - b : 0;
+}
+
+uint64_t ledger_charge(const struct ledger *ledger, uint64_t bytes)
+{
+    if (bytes <= LARGEST_FILE_WITHOUT_EXTENT_BLOCKS)
+        return bytes;
+    return bytes + ledger->unit + bytes / BYTES_PER_EXTENT_BYTE;
+}
+
+static uint64_t charge_of(const struct ledger *ledger, const struct disk_node *node)
+{
+    return ledger_charge(ledger, KB(node->kilobytes));
+}
+
+/* A node is taken out of the totals (-1) before it changes, and put back (+1) afterwards. */
+static void tally(struct ledger *ledger, const struct disk_node *node, int sign)
+{
+    uint64_t charge = charge_of(ledger, node) * (uint64_t)sign;
+    ledger->entry_bytes += charge;
+    ledger->pinned_bytes += node->pinned ? charge : 0;
+    ledger->leaving_bytes += node->queued && !node->stuck ? charge : 0;
+}
+
+static void add_news(struct ledger *ledger, const struct disk_record *record)
+{
+    ledger->unsaved = true;
+    if (ledger->news_lost)
+        return;
+    char bytes[DISK_RECORD_SIZE];
+    disk_record_encode(record, bytes);
+    buf_add_bytes(&ledger->news, bytes, sizeof bytes);
+    ledger->news_lost = ledger->news.failed || ledger->news.len > MAX_NEWS;
+}
+
+static void enqueue(struct ledger *ledger, uint32_t id, bool stuck)
+{
+    struct disk_node *node = ledger_node(ledger, id);
+    uint32_t *first = stuck ? &ledger->first_stuck : &ledger->first_leaving;
+    tally(ledger, node, -1);
+    node->queued = true;
+    node->stuck = stuck;
+    tally(ledger, node, +1);
+    node->next_queued = *first;
+    *first = id;
+}
+
+static void discard(struct ledger *ledger, uint32_t id)
+{
+    tally(ledger, ledger_node(ledger, id), -1);
+    disk_index_remove(&ledger->index, id);
+}
+
+void ledger_release(struct ledger *ledger, uint32_t id)
+{
+    const struct disk_node *node = ledger_node(ledger, id);
+    ASSERT(!node->live);
+    if (node->open || node->queued)
+        return;
+    if (node->named)
+        enqueue(ledger, id, false);
+    else
+        discard(ledger, id);
+}
+
+static void evict(void *context, policy_id id)
+{
+    struct ledger *ledger = context;
+    struct disk_node *node = ledger_node(ledger, id);
+    node->in_policy = false;
+    /* Deleting an open file would free nothing. It returns to the policy when it is closed. */
+    if (node->open)
+        return;
+    ledger->evictions++;
+    ledger_retire(ledger, id);
+    ledger_release(ledger, id);
+}
+
+bool ledger_init(struct ledger *ledger, const struct disk_settings *settings, uint64_t unit)
+{
+    pthread_mutex_init(&ledger->lock, NULL);
+    pthread_cond_init(&ledger->changed, NULL);
+    disk_index_init(&ledger->index);
+    ledger->size = ledger->capacity = settings->size;
+    ledger->unit = unit;
+    ledger->first_leaving = ledger->first_stuck = DISK_NO_NODE;
+    ledger->news_lost = true;
+    ledger->policy = policy_new(&settings->policy, ledger->capacity, evict, ledger);
+    if (ledger->policy)
+        ledger->bytes_per_object = policy_bytes_per_object(ledger->policy);
+    return ledger->policy != NULL;
+}
+
+void ledger_free(struct ledger *ledger)
+{
+    if (ledger->policy)
+        policy_free(ledger->policy);
+    disk_index_free(&ledger->index);
+    buf_free(&ledger->news);
+}
+
+void ledger_lock(struct ledger *ledger)
+{
+    pthread_mutex_lock(&ledger->lock);
+}
+
+void ledger_unlock(struct ledger *ledger)
+{
+    pthread_mutex_unlock(&ledger->lock);
+}
+
+void ledger_wait_for_policy(struct ledger *ledger)
+{
+    while (ledger->policy_lent)
+        pthread_cond_wait(&ledger->changed, &ledger->lock);
+}
+
+void ledger_lock_policy(struct ledger *ledger)
+{
+    ledger_lock(ledger);
+    ledger_wait_for_policy(ledger);
+}
+
+bool ledger_next_live(struct ledger *ledger, uint32_t *id, struct disk_node *node)
+{
+    for (bool more = true; more;) {
+        ledger_lock(ledger);
+        more = *id < ledger->index.count;
+        if (more)
+            *node = *ledger_node(ledger, (*id)++);
+        ledger_unlock(ledger);
+        if (more && node->live)
+            return true;
+    }
+    return false;
+}
+
+struct policy *ledger_lend_policy(struct ledger *ledger)
+{
+    ledger_lock_policy(ledger);
+    ledger->policy_lent = true;
+    ledger_unlock(ledger);
+    return ledger->policy;
+}
+
+void ledger_return_policy(struct ledger *ledger)
+{
+    double now = now_in_seconds();
+    ledger_lock(ledger);
+    ledger->policy_lent = false;
+    ledger->bytes_per_object = policy_bytes_per_object(ledger->policy);
+    for (size_t i = 0; i < ledger->deferred_count; i++)
+        ledger_hit(ledger, ledger->deferred_hits[i], now);
+    ledger->deferred_count = 0;
+    pthread_cond_broadcast(&ledger->changed);
+    ledger_unlock(ledger);
+}
+
+void ledger_hit(struct ledger *ledger, disk_ref ref, double now)
+{
+    uint32_t id = disk_index_resolve(&ledger->index, ref);
+    if (id == DISK_NO_NODE || !ledger_node(ledger, id)->in_policy)
+        return;
+    ledger->unsaved = true;
+    if (!ledger->policy_lent)
+        policy_hit(ledger->policy, id, now);
+    else if (ledger->deferred_count < LEDGER_MAX_DEFERRED_HITS)
+        ledger->deferred_hits[ledger->deferred_count++] = ref;
+}
+
+void ledger_set_bytes(struct ledger *ledger, uint32_t id, uint64_t bytes)
+{
+    struct disk_node *node = ledger_node(ledger, id);
+    tally(ledger, node, -1);
+    node->kilobytes = (uint32_t)MIN((bytes + KB(1) - 1) / KB(1), UINT32_MAX);
+    tally(ledger, node, +1);
+}
+
+void ledger_correct_bytes(struct ledger *ledger, uint32_t id, uint64_t bytes)
+{
+    uint64_t before = ledger->entry_bytes;
+    ledger_set_bytes(ledger, id, bytes);
+    if (ledger->scanning)
+        ledger->unaccounted -= (int64_t)(ledger->entry_bytes - before);
+    ledger_node(ledger, id)->unchecked = false;
+}
+
+void ledger_publish(struct ledger *ledger, uint32_t id, uint32_t stamp)
+{
+    struct disk_node *node = ledger_node(ledger, id);
+    disk_index_name(&ledger->index, id);
+    node->stamp = stamp;
+    node->live = true;
+    ledger->entries++;
+}
+
+static void leave_policy(struct ledger *ledger, uint32_t id)
+{
+    struct disk_node *node = ledger_node(ledger, id);
+    if (node->in_policy)
+        policy_remove(ledger->policy, id, now_in_seconds());
+    node->in_policy = false;
+}
+
+void ledger_set_pinned(struct ledger *ledger, uint32_t id, bool pinned)
+{
+    struct disk_node *node = ledger_node(ledger, id);
+    if (pinned)
+        leave_policy(ledger, id);
+    tally(ledger, node, -1);
+    node->pinned = pinned;
+    tally(ledger, node, +1);
+}
+
+bool ledger_may_pin(const struct ledger *ledger, uint64_t more_bytes)
+{
+    return ledger->pinned_bytes + more_bytes <= ledger->size / 100 * MAX_PINNED_PERCENT;
+}
+
+void ledger_retire(struct ledger *ledger, uint32_t id)
+{
+    struct disk_node *node = ledger_node(ledger, id);
+    if (!node->live)
+        return;
+    leave_policy(ledger, id);
+    ledger_set_pinned(ledger, id, false);
+    node->live = false;
+    ledger->entries--;
+    add_news(ledger, &(struct disk_record){.place = disk_node_place(node)});
+}
+
+uint32_t ledger_take_leaving(struct ledger *ledger)
+{
+    uint32_t id = ledger->first_leaving;
+    if (id != DISK_NO_NODE)
+        ledger->first_leaving = ledger_node(ledger, id)->next_queued;
+    return id;
+}
+
+void ledger_finish_leaving(struct ledger *ledger, uint32_t id)
+{
+    if (ledger_node(ledger, id)->named)
+        enqueue(ledger, id, true);
+    else
+        discard(ledger, id);
+    pthread_cond_broadcast(&ledger->changed);
+}
+
+void ledger_retry_stuck(struct ledger *ledger)
+{
+    /* They stay marked, so that nobody counts on their space. */
+    if (ledger->first_leaving == DISK_NO_NODE) {
+        ledger->first_leaving = ledger->first_stuck;
+        ledger->first_stuck = DISK_NO_NODE;
+    }
+}
+
+struct policy_object ledger_object_of(uint64_t hash, const struct disk_entry *entry)
+{
+    return (struct policy_object){.key = entry->variant.len ? hash * 3 + hash_stable(entry->variant)
+                                                            : hash,
+                                  .fetch_seconds = entry->fetch_seconds,
+                                  .class_id = entry->class_id,
+                                  .kind = entry->kind};
+}
+
+bool ledger_record_of(const struct ledger *ledger, uint32_t id, struct disk_record *record)
+{
+    const struct disk_node *node = ledger_node(ledger, id);
+    if (!node->in_policy && !node->pinned)
+        return false;
+    struct policy_object object = {0};
+    if (node->in_policy)
+        object = policy_object_of(ledger->policy, id);
+    *record = (struct disk_record){.place = disk_node_place(node),
+                                   .policy_key = object.key,
+                                   .kilobytes = node->kilobytes,
+                                   .stamp = node->stamp,
+                                   .fetch_seconds = object.fetch_seconds,
+                                   .class_id = object.class_id,
+                                   .kind = object.kind,
+                                   .present = true,
+                                   .pinned = node->pinned};
+    return true;
+}
+
+uint64_t ledger_used(const struct ledger *ledger)
+{
+    return ledger->entry_bytes + ledger->folder_bytes + ledger->upkeep_bytes;
+}
+
+static uint64_t unaccounted(const struct ledger *ledger)
+{
+    return (uint64_t)MAX(ledger->unaccounted, 0);
+}
+
+uint64_t ledger_used_at_most(const struct ledger *ledger)
+{
+    return ledger_used(ledger) + unaccounted(ledger);
+}
+
+bool ledger_is_in_doubt(const struct ledger *ledger)
+{
+    return unaccounted(ledger) > ledger->size / 16;
+}
+
+uint64_t ledger_journal_limit(const struct ledger *ledger)
+{
+    uint64_t least = MAX(MIN(ledger->size / 1024, MB(8)), ledger->unit);
+    return MAX(ledger->entries * DISK_RECORD_SIZE, least);
+}
+
+/* Kept for two snapshots, the journal and a growing folder, so that none of them need evict. */
+static uint64_t upkeep_allowance(const struct ledger *ledger)
+{
+    uint64_t learned = ledger->entries * ledger->bytes_per_object + ledger->history_bytes;
+    uint64_t snapshot = ledger->entries * DISK_RECORD_SIZE + MIN(learned, ledger->size / 32);
+    return 2 * (snapshot + ledger->unit) + ledger_journal_limit(ledger) +
+           (LEDGER_FOLDER_GROWTH + 1) * ledger->unit;
+}
+
+uint64_t ledger_committed(const struct ledger *ledger, uint64_t upkeep)
+{
+    return ledger->entry_bytes + ledger->folder_bytes +
+           MAX(ledger->upkeep_bytes + upkeep, upkeep_allowance(ledger));
+}
+
+bool ledger_fits(const struct ledger *ledger, uint64_t bytes, uint64_t upkeep)
+{
+    /* Upkeep alone may use the allowance to the last byte. */
+    uint64_t taken = bytes ? ledger_committed(ledger, upkeep) : ledger_used(ledger) + upkeep;
+    return taken + unaccounted(ledger) + bytes <= ledger->size;
+}
+
+/* What no eviction can free. */
+static uint64_t fixed_bytes(const struct ledger *ledger, uint64_t upkeep)
+{
+    uint64_t unseen = ledger_is_in_doubt(ledger) ? 0 : unaccounted(ledger);
+    return less(ledger_committed(ledger, upkeep) + unseen,
+                policy_used(ledger->policy) + ledger->leaving_bytes);
+}
+
+bool ledger_could_fit(const struct ledger *ledger, uint64_t bytes, uint64_t upkeep)
+{
+    return fixed_bytes(ledger, upkeep) + bytes <= ledger->size;
+}
+
+static uint64_t room_for_policy(const struct ledger *ledger, uint64_t upkeep)
+{
+    return less(ledger->size, fixed_bytes(ledger, upkeep) + ledger->wanted_bytes);
+}
+
+static void set_capacity(struct ledger *ledger, uint64_t capacity)
+{
+    ledger->capacity = capacity;
+    policy_set_capacity(ledger->policy, capacity, now_in_seconds());
+}
+
+void ledger_squeeze(struct ledger *ledger, uint64_t upkeep)
+{
+    uint64_t one_step_down = less(policy_used(ledger->policy), 256 * ledger->unit);
+    set_capacity(ledger, MAX(room_for_policy(ledger, upkeep), one_step_down));
+}
+
+void ledger_relax(struct ledger *ledger)
+{
+    uint64_t room = room_for_policy(ledger, 0);
+    if (room > ledger->capacity)
+        set_capacity(ledger, room);
+}
+
+/* Room on the disk was made before the bytes were written, so the policy just has to take them. */
+static void enter_policy(struct ledger *ledger, uint32_t id, const struct policy_object *object)
+{
+    struct disk_node *node = ledger_node(ledger, id);
+    uint64_t before = node->in_policy ? policy_object_of(ledger->policy, id).size : 0;
+    uint64_t more = less(object->size, before), needed = policy_used(ledger->policy) + more;
+    if (needed > ledger->capacity)
+        set_capacity(ledger, MAX(needed, room_for_policy(ledger, 0) + more));
+    if (node->in_policy) {
+        if (object->size != before)
+            policy_resize(ledger->policy, id, object->size, now_in_seconds());
+        return;
+    }
+    node->in_policy = true;
+    if (!policy_insert(ledger->policy, id, object, now_in_seconds()))
+        evict(ledger, id);
+}
+
+void ledger_settle(struct ledger *ledger, uint32_t id, struct policy_object object)
+{
+    const struct disk_node *node = ledger_node(ledger, id);
+    object.size = charge_of(ledger, node);
+    if (!node->pinned)
+        enter_policy(ledger, id, &object);
+    struct disk_record record;
+    if (ledger->news_lost)
+        ledger->unsaved = true;
+    else if (ledger_record_of(ledger, id, &record))
+        add_news(ledger, &record);
+}

@@ -1,0 +1,128 @@
+#include "store/disk/pool.h"
+
+/* A ready lane waits between one and two of these before another thread joins in. */
+#define STANDBY_TIME MILLISECONDS(1)
+
+static void make_ready(struct disk_pool *pool, struct disk_lane *lane)
+{
+    lane->ticket = pool->next_ticket++;
+    list_push_back(&pool->ready, &lane->link);
+}
+
+/* The thread to wake, if any, so that ready lanes are either served or watched. */
+static struct disk_thread *call_thread(struct disk_pool *pool)
+{
+    if (list_is_empty(&pool->ready) || pool->called || (pool->running && pool->standby))
+        return NULL;
+    /* The last to go idle has the warmest caches. */
+    struct disk_thread *thread = LIST_FRONT(&pool->idle, struct disk_thread, link);
+    if (thread)
+        list_remove(&thread->link);
+    return pool->called = thread ? thread : pool->standby;
+}
+
+static void unlock_and_call(struct disk_pool *pool)
+{
+    struct disk_thread *thread = call_thread(pool);
+    pthread_mutex_unlock(&pool->lock);
+    if (thread)
+        pthread_cond_signal(&thread->wake);
+}
+
+void disk_pool_submit(struct disk_pool *pool, uint64_t hash, struct disk_job *job)
+{
+    struct disk_lane *lane = &pool->lanes[disk_lane_of(hash)];
+    pthread_mutex_lock(&pool->lock);
+    list_push_back(&lane->jobs, &job->link);
+    if (!lane->taken)
+        make_ready(pool, lane);
+    lane->taken = true;
+    unlock_and_call(pool);
+}
+
+static void run_ready_lanes(struct disk_pool *pool)
+{
+    pool->running++;
+    for (struct disk_lane *lane; (lane = LIST_FRONT(&pool->ready, struct disk_lane, link));) {
+        struct disk_job *job = CONTAINER_OF(lane->jobs.next, struct disk_job, link);
+        list_remove(&lane->link);
+        list_remove(&job->link);
+        unlock_and_call(pool);
+        job->run(job);
+        pthread_mutex_lock(&pool->lock);
+        lane->taken = !list_is_empty(&lane->jobs);
+        if (lane->taken)
+            make_ready(pool, lane);
+    }
+    pool->running--;
+}
+
+/* Returns whether some lane was ready all the while. */
+static bool stand_by(struct disk_pool *pool, struct disk_thread *thread)
+{
+    uint64_t ticket = pool->next_ticket;
+    pool->standby = thread;
+    disk_thread_wait(&thread->wake, &pool->lock, clock_monotonic() + STANDBY_TIME);
+    pool->standby = NULL;
+    const struct disk_lane *oldest = LIST_FRONT(&pool->ready, struct disk_lane, link);
+    return oldest && oldest->ticket < ticket;
+}
+
+static void sleep_until_called(struct disk_pool *pool, struct disk_thread *thread)
+{
+    list_push_front(&pool->idle, &thread->link);
+    while (list_is_linked(&thread->link) && !pool->stopping)
+        pthread_cond_wait(&thread->wake, &pool->lock);
+    list_remove(&thread->link);
+}
+
+static void *serve(void *context)
+{
+    struct disk_thread *thread = context;
+    struct disk_pool *pool = thread->pool;
+    pthread_mutex_lock(&pool->lock);
+    for (bool overdue = false;;) {
+        bool called = pool->called == thread;
+        if (called)
+            pool->called = NULL;
+        if (overdue || !pool->running || pool->stopping)
+            run_ready_lanes(pool);
+        overdue = false;
+        if (pool->stopping)
+            break;
+        if (pool->running && !pool->standby && (called || !list_is_empty(&pool->ready)))
+            overdue = stand_by(pool, thread);
+        else
+            sleep_until_called(pool, thread);
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return NULL;
+}
+
+bool disk_pool_start(struct disk_pool *pool)
+{
+    pthread_mutex_init(&pool->lock, NULL);
+    list_init(&pool->ready);
+    list_init(&pool->idle);
+    for (size_t i = 0; i < DISK_LANES; i++)
+        list_init(&pool->lanes[i].jobs);
+    for (; pool->started < DISK_THREADS; pool->started++) {
+        struct disk_thread *thread = &pool->threads[pool->started];
+        thread->pool = pool;
+        pthread_cond_init(&thread->wake, NULL);
+        if (!disk_thread_start(&thread->id, "disk", serve, thread))
+            return false;
+    }
+    return true;
+}
+
+void disk_pool_stop(struct disk_pool *pool)
+{
+    pthread_mutex_lock(&pool->lock);
+    pool->stopping = true;
+    for (unsigned i = 0; i < pool->started; i++)
+        pthread_cond_signal(&pool->threads[i].wake);
+    pthread_mutex_unlock(&pool->lock);
+    for (unsigned i = 0; i < pool->started; i++)
+        pthread_join(pool->threads[i].id, NULL);
+}

@@ -1,0 +1,51 @@
+/* The threads that run a directory's jobs. A job's hash picks a lane, and a lane runs one job at
+ * a time. While jobs are quick, one thread runs them all and is woken once for a burst. A second
+ * stands by, and joins in when a lane has been kept waiting; then a third stands by, and so on. */
+#pragma once
+
+#include "store/disk/disk.h"
+#include "store/disk/thread.h"
+
+enum {
+    DISK_LANES = 256,
+    DISK_THREADS = 8,
+};
+
+struct disk_lane {
+    struct list jobs;
+    struct list link; /* in `ready` */
+    uint64_t ticket;  /* when it got there */
+    bool taken;       /* ready or running */
+};
+
+struct disk_thread {
+    struct disk_pool *pool;
+    pthread_t id;
+    pthread_cond_t wake;
+    struct list link; /* in `idle` */
+};
+
+struct disk_pool {
+    pthread_mutex_t lock;
+    struct list ready, idle;
+    uint64_t next_ticket;
+    unsigned started, running;
+    struct disk_thread *called;  /* woken, and yet to look at `ready` */
+    struct disk_thread *standby; /* in a timed wait */
+    bool stopping;
+    struct disk_lane lanes[DISK_LANES];
+    struct disk_thread threads[DISK_THREADS];
+};
+
+static inline unsigned disk_lane_of(uint64_t hash)
+{
+    return hash % DISK_LANES;
+}
+
+/* `pool` must be zeroed. It needs disk_pool_stop even after a failure. */
+MUST_CHECK bool disk_pool_start(struct disk_pool *pool);
+
+/* Returns once no job is left. */
+void disk_pool_stop(struct disk_pool *pool);
+
+void disk_pool_submit(struct disk_pool *pool, uint64_t hash, struct disk_job *job);

@@ -1,0 +1,184 @@
+#include "store/disk/scan.h"
+
+#include "store/disk/fs.h"
+#include "store/disk/space.h"
+
+#include <errno.h>
+
+#define PAUSE_BEFORE_RETRY MILLISECONDS(200)
+
+enum {
+    MODIFICATION_SLACK_SECONDS = 2, /* file times are coarse, and the index hears a little late */
+};
+
+/* Returns the node for a file that the index lacked or had wrong, or DISK_NO_NODE. A file that
+ * did not open gets one too, so that it is charged until it is deleted. */
+static uint32_t enter(struct disk *disk, struct disk_place place, const struct entry_file *file,
+                      uint64_t bytes)
+{
+    struct ledger *ledger = &disk->ledger;
+    ledger_lock_policy(ledger);
+    uint32_t id = disk_index_at(&ledger->index, place);
+    if (id == DISK_NO_NODE && (id = disk_index_add(&ledger->index, place)) != DISK_NO_NODE)
+        ledger_publish(ledger, id, 0);
+    if (id != DISK_NO_NODE)
+        ledger_correct_bytes(ledger, id, bytes);
+    if (id != DISK_NO_NODE && file && ledger_node(ledger, id)->live) {
+        ledger_node(ledger, id)->stamp = file->header.stamp;
+        ledger_set_pinned(ledger, id, file->header.pinned);
+        ledger_settle(ledger, id, ledger_object_of(place.hash, &file->entry));
+    }
+    ledger_unlock(ledger);
+    return id;
+}
+
+static bool adopt(struct disk *disk, struct disk_place place, uint64_t bytes, uint32_t least_stamp)
+{
+    struct entry_file file;
+    enum entry_file_result result = entry_file_open(&file, disk->directory.fd, place, 0);
+    if (result == ENTRY_FILE_UNAVAILABLE && disk_fs_is_shortage(errno))
+        return false;
+    bool sound = result == ENTRY_FILE_OK && file.header.stamp >= least_stamp;
+    if (sound)
+        bytes = entry_file_first_bytes(&file, bytes, disk->directory.unit);
+    uint32_t id = enter(disk, place, sound ? &file : NULL, bytes);
+    if (result == ENTRY_FILE_OK)
+        entry_file_close(&file);
+    /* After a crash, files that were never finished are no cause for alarm. */
+    if (id != DISK_NO_NODE && !sound)
+        disk_space_remove(disk, id);
+    return id != DISK_NO_NODE;
+}
+
+/* With the name lock. False if it must be tried again. */
+static bool check_place(struct disk *disk, struct disk_place place)
+{
+    struct ledger *ledger = &disk->ledger;
+    ledger_lock(ledger);
+    uint32_t id = disk_index_at(&ledger->index, place);
+    struct disk_node node = id == DISK_NO_NODE ? (struct disk_node){0} : *ledger_node(ledger, id);
+    ledger_unlock(ledger);
+    if (node.named && !node.unchecked)
+        return true;
+
+    struct disk_fs_info info;
+    if (!disk_fs_stat(disk->directory.fd, disk_place_name(place).text, &info)) {
+        if (errno != ENOENT)
+            return false;
+        if (node.named)
+            disk_space_remove(disk, id);
+        return true;
+    }
+    bool as_indexed = node.named && info.allocated <= ledger_charge(ledger, KB(node.kilobytes)) &&
+                      info.modified + MODIFICATION_SLACK_SECONDS < disk->indexed_until;
+    if (!as_indexed)
+        return adopt(disk, place, info.allocated, node.live ? node.stamp : 0);
+    ledger_lock(ledger);
+    ledger_node(ledger, id)->unchecked = false;
+    ledger_unlock(ledger);
+    return true;
+}
+
+uint32_t disk_scan_hash(struct disk *disk, uint64_t hash)
+{
+    uint32_t unsettled = 0;
+    for (unsigned slot = 0; slot < DISK_MAX_VARIANTS && disk_is_unscanned(disk, hash); slot++)
+        if (!check_place(disk, (struct disk_place){hash, slot}))
+            unsettled |= 1U << slot;
+    return unsettled;
+}
+
+struct folder_scan {
+    struct disk *disk;
+    unsigned folder;
+    bool flawless;
+};
+
+static bool lock_and_check(struct disk *disk, struct disk_place place)
+{
+    disk_lock_names(disk, place.hash);
+    bool checked = check_place(disk, place);
+    disk_unlock_names(disk, place.hash);
+    return checked;
+}
+
+/* A file that cannot even be examined is of no use, and is deleted if that is possible. */
+static bool check_or_delete(struct disk *disk, struct disk_place place)
+{
+    if (lock_and_check(disk, place))
+        return true;
+    if (errno != EIO && errno != EUCLEAN && errno != EBADMSG)
+        return false;
+    disk_lock_names(disk, place.hash);
+    uint32_t id = check_place(disk, place) ? DISK_NO_NODE : enter(disk, place, NULL, 0);
+    if (id != DISK_NO_NODE)
+        disk_space_remove(disk, id);
+    disk_unlock_names(disk, place.hash);
+    return true;
+}
+
+static bool visit_name(void *context, const char *name)
+{
+    struct folder_scan *scan = context;
+    struct disk_place place;
+    if (disk_place_parse(scan->folder, name, &place))
+        scan->flawless &= check_or_delete(scan->disk, place);
+    else
+        DIAG_RARELY("cache directory %s: ignoring %x/%s, which is not an entry",
+                    scan->disk->directory.path, scan->folder, name);
+    return !scan->disk->stopping;
+}
+
+static void scan_folder(struct disk *disk, unsigned folder)
+{
+    struct folder_scan scan = {.disk = disk, .folder = folder, .flawless = true};
+    if (!disk_fs_list(disk->directory.fd, disk_folder_name(folder).text, visit_name, &scan) &&
+        errno != ENOENT) {
+        DIAG_RARELY("cache directory %s: cannot list %x: %s", disk->directory.path, folder,
+                    strerror(errno));
+        return;
+    }
+    if (scan.flawless && !disk->stopping)
+        disk->unscanned_folders &= ~(1U << folder);
+}
+
+/* What is still unchecked after every folder was read has no file. */
+static bool drop_phantoms(struct disk *disk)
+{
+    struct disk_node node;
+    bool flawless = true;
+    for (uint32_t id = 0; ledger_next_live(&disk->ledger, &id, &node);) {
+        if (node.unchecked)
+            flawless &= !disk->stopping && check_or_delete(disk, disk_node_place(&node));
+    }
+    return flawless;
+}
+
+static bool scan_everything(struct disk *disk)
+{
+    for (unsigned folder = 0; folder < DISK_FOLDERS && !disk->stopping; folder++)
+        if (disk->unscanned_folders >> folder & 1)
+            scan_folder(disk, folder);
+    return !disk->unscanned_folders && drop_phantoms(disk);
+}
+
+void *disk_scan_run(void *context)
+{
+    struct disk *disk = context;
+    struct ledger *ledger = &disk->ledger;
+    while (ledger->scanning && !disk->stopping) {
+        bool done = scan_everything(disk);
+        usec_t retry_at = clock_monotonic() + PAUSE_BEFORE_RETRY;
+        ledger_lock(ledger);
+        if (done) {
+            ledger->unaccounted = 0;
+            ledger->scanning = false;
+            pthread_cond_broadcast(&ledger->changed);
+        }
+        while (!done && !disk->stopping &&
+               disk_thread_wait(&disk->keeper_wake, &ledger->lock, retry_at))
+            continue;
+        ledger_unlock(ledger);
+    }
+    return NULL;
+}
