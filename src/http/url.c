@@ -85,11 +85,12 @@ static bool join(struct str start, const struct pieces *sent, struct arena *aren
         *text = sent->whole;
         return true;
     }
-    struct buf copy = buf_in_arena(arena, start.len + sent->path.len + 1);
-    buf_add(&copy, start);
-    buf_add(&copy, sent->path);
-    *text = buf_str(&copy);
-    return !copy.failed;
+    char *copy = arena_alloc(arena, start.len + sent->path.len);
+    if (!copy)
+        return false;
+    memcpy(mempcpy(copy, start.data, start.len), sent->path.data, sent->path.len);
+    *text = (struct str){copy, start.len + sent->path.len};
+    return true;
 }
 
 /* Writes the canonical text, and points the other members into it. */
@@ -113,6 +114,7 @@ static bool assemble(const struct pieces *sent, struct arena *arena, struct http
     size_t path_start = start.len;
     if (url->form == HTTP_ABSOLUTE_FORM && !str_starts_with(sent->path, STR("/")))
         buf_add_char(&start, '/');
+    ASSERT(start.data == space);
     if (!join(buf_str(&start), sent, arena, &url->text))
         return http_refuse(fault, 503, HTTP_NO_MEMORY);
 
@@ -151,7 +153,7 @@ static bool parse_authority_form(struct str text, struct arena *arena, struct ht
                                  struct http_fault *fault)
 {
     *url = (struct http_url){.form = HTTP_AUTHORITY_FORM};
-    struct pieces sent = {.host_and_port = text, .whole = text};
+    struct pieces sent = {.host_and_port = text, .path = STR(""), .whole = text};
     return assemble(&sent, arena, url, fault) &&
            (url->port || http_refuse(fault, 400, "CONNECT needs a host and a port"));
 }
@@ -244,7 +246,7 @@ bool http_url_resolve(const struct http_url *base, struct str reference, struct 
     buf_add(&joined, inherited_part(base, reference));
     buf_add(&joined, reference);
     struct http_fault fault;
-    if (joined.failed || !http_url_parse(buf_str(&joined), arena, url, &fault))
+    if (joined.failed || !joined.data || !http_url_parse(buf_str(&joined), arena, url, &fault))
         return false;
     buf_add(&clean, str_take(url->text, url->text.len - url->path.len));
     write_without_dot_segments(&clean, url->path);

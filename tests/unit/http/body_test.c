@@ -1,3 +1,4 @@
+#include "base/mem.h"
 #include "http/body.h"
 #include "unit/http/fixture.h"
 
@@ -92,7 +93,8 @@ TEST(a_close_ends_only_a_body_that_nothing_else_delimits)
 
 static bool is_refused(struct str input)
 {
-    return str_ends_with(decode(&chunked, input, SIZE_MAX), STR("|bad"));
+    struct str result = decode(&chunked, input, SIZE_MAX);
+    return result.data && str_ends_with(result, STR("|bad"));
 }
 
 TEST(what_is_not_data_is_bounded)
@@ -114,4 +116,15 @@ TEST(chunks_are_written_in_their_shortest_form)
     CHECK_STR(buf_str(out), "10\r\n0123456789abcdef\r\n0\r\nA: 1\r\n\r\n");
     ck_assert_str_eq(http_chunk_head(15).text, "f\r\n");
     ck_assert_str_eq(http_chunk_head(UINT64_MAX).text, "ffffffffffffffff\r\n");
+}
+
+TEST(trailers_that_cannot_be_kept_fail_the_body)
+{
+    struct http_body body;
+    struct str input = STR("0\r\nA: 1\r\n\r\n"), data;
+    arena_clear(&scratch);
+    http_body_init(&body, &chunked, &scratch);
+    mem_fail_nth(1);
+    ck_assert(http_body_next(&body, &input, &data) == HTTP_BODY_BAD);
+    ck_assert_str_eq(body.error, HTTP_NO_MEMORY);
 }

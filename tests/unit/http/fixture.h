@@ -5,8 +5,10 @@
 #include "http/parse.h"
 #include "unit/unit.h"
 
+// NOLINTBEGIN(bugprone-macro-parentheses): `row` is declared here
 #define TABLE_EACH(row, table) \
     for (__typeof__(&(table)[0]) row = (table); row < (table) + COUNT_OF(table); row++)
+// NOLINTEND(bugprone-macro-parentheses)
 
 /* The tests' present, and some dates around it. */
 #define NOW SECONDS(1700000000)

@@ -24,7 +24,7 @@ static const char *const samples[] = {
 static struct str mutate(const char *sample, uint64_t *seed)
 {
     static const char bytes[] = "\r\n\r\n \t:;,\"0a\x7f\xff"; /* and its NUL */
-    struct str text = str_from(sample);
+    struct str text = {sample, strlen(sample)};
     for (size_t edits = random_below(seed, 3); edits; edits--) {
         struct buf *edited = new_buf();
         size_t at = random_below(seed, text.len);
@@ -33,6 +33,7 @@ static struct str mutate(const char *sample, uint64_t *seed)
             buf_add_char(edited, bytes[random_below(seed, sizeof bytes)]);
         buf_add(edited, str_skip(text, at + random_below(seed, 2)));
         text = buf_str(edited);
+        ASSERT(text.data);
     }
     return text;
 }

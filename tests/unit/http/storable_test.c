@@ -123,3 +123,9 @@ TEST(a_successful_change_invalidates_urls_of_its_own_origin)
         CHECK_STR(buf_str(urls), row->urls);
     }
 }
+
+TEST(every_reason_has_a_phrase_that_can_be_quoted)
+{
+    for (enum http_storable reason = HTTP_STORABLE; reason <= HTTP_UNSTORABLE_USELESS; reason++)
+        ck_assert(http_storable_text(reason) && !strpbrk(http_storable_text(reason), "\"\\"));
+}

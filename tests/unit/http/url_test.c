@@ -1,3 +1,4 @@
+#include "base/mem.h"
 #include "unit/http/fixture.h"
 
 /* "text scheme host port authority path", or the status of the refusal. */
@@ -133,4 +134,13 @@ TEST(references_resolve_against_a_base)
         if (ok)
             CHECK_STR(url.text, row->url);
     }
+}
+
+TEST(a_url_that_cannot_be_copied_is_the_proxys_fault)
+{
+    struct http_url url;
+    struct http_fault fault;
+    arena_clear(&scratch);
+    mem_fail_nth(1);
+    ck_assert(!http_url_parse(STR("http://A/"), &scratch, &url, &fault) && fault.status == 503);
 }
