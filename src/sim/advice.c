@@ -1,5 +1,6 @@
 #include "sim/advice.h"
 
+#include "config/config.h"
 #include "sim/words.h"
 
 #include <math.h>
@@ -34,6 +35,22 @@ void advice_bounds(const struct comparison *comparison, enum policy_objective me
                    words_percent(score_ratio(&logged, measure)).text);
     }
     buf_add_char(out, '.');
+}
+
+void advice_assumptions(const struct comparison *comparison, char separator, struct buf *out)
+{
+    const struct trace *trace = comparison->trace;
+    buf_printf(out, "Policies that weigh cost aimed at %s; --objective sets another aim.%c",
+               policy_objective_name(comparison->objective), separator);
+    if (comparison->warmup)
+        buf_printf(out, "The first %s requests only warmed the cache.%c",
+                   words_count(comparison->warmup).text, separator);
+    if (comparison->max_object != UINT64_MAX)
+        buf_printf(out, "Nothing above %s was stored.%c",
+                   words_size((double)comparison->max_object).text, separator);
+    bool hides_private = trace->lines[TRACE_SQUID] || trace->lines[TRACE_COMMON];
+    buf_printf(out, "A trace does not show what expired%s, so a live cache scores less.%c",
+               hides_private ? " or was private" : "", separator);
 }
 
 /* The smallest size at which `policy` scores `wanted`, or size_count. */
@@ -111,15 +128,35 @@ static void add_policy_yaml(struct str label, struct buf *out)
     buf_add_char(out, '}');
 }
 
+/* The replay stored objects of any size, so the daemon must be told to keep those that came back.
+ */
+static void add_max_object(const struct comparison *comparison, uint64_t capacity, struct buf *out)
+{
+    uint64_t limit = MIN(capacity, comparison->max_object), largest = 0;
+    for (uint32_t i = 0; i < comparison->trace->object_count; i++) {
+        const struct trace_object *object = &comparison->trace->objects[i];
+        if (object->requests > 1 && object->size <= limit)
+            largest = MAX(largest, object->size);
+    }
+    struct error error;
+    struct config *defaults = config_load(NULL, &error);
+    if (!defaults || largest > defaults->cache.memory.max_object)
+        buf_printf(out, ", max_object: %.0fMB", ceil((double)largest / MB(1)));
+    config_release(defaults);
+}
+
 void advice_yaml(const struct comparison *comparison, const struct advice *advice, struct buf *out)
 {
     uint64_t bytes = MAX(comparison->sizes[advice->size].bytes, SMALLEST_ADVISED);
     buf_add(out, STR("cache:\n  policy: "));
     add_policy_yaml(str_from(comparison->policies[advice->policy].label), out);
     buf_printf(out, "\n  objective: %s\n", policy_objective_name(comparison->objective));
-    if (bytes <= LARGEST_IN_MEMORY)
-        buf_printf(out, "  memory: {size: %s}\n", words_size((double)bytes).text);
-    else
+    if (bytes <= LARGEST_IN_MEMORY) {
+        buf_printf(out, "  memory: {size: %s", words_size((double)bytes).text);
+        add_max_object(comparison, bytes, out);
+        buf_add(out, STR("}\n"));
+    } else {
         buf_printf(out, "  disk: [{path: /var/cache/webcache, size: %s}]\n",
                    words_size((double)bytes).text);
+    }
 }

@@ -14,6 +14,9 @@ void advice_rank(const struct comparison *comparison, enum policy_objective meas
 void advice_bounds(const struct comparison *comparison, enum policy_objective measure,
                    struct buf *out);
 
+/* What the figures assume. Each sentence ends in `separator`. */
+void advice_assumptions(const struct comparison *comparison, char separator, struct buf *out);
+
 /* Picks the best policy on average, and the smallest size that is nearly as good as any. False
  * if only `offline` ran. */
 MUST_CHECK bool advice_choose(const struct comparison *comparison, struct advice *advice);

@@ -62,9 +62,10 @@ static void add_sizes(const struct analysis *analysis, struct buf *text, struct 
     text->len = 0;
     analysis_say_sizes(analysis, text);
     page_begin_section(out, "Object sizes", buf_str(text));
+    plot_add_legend(out, series, COUNT_OF(series));
     plot_draw(out, (struct plot_axis){"Object size", PLOT_BYTES},
               (struct plot_axis){"Share up to that size", PLOT_PERCENT}, series, COUNT_OF(series));
-    plot_add_legend(out, series, COUNT_OF(series));
+
     page_end_section(out);
 }
 
@@ -76,11 +77,13 @@ static void add_need(const struct analysis *analysis, const struct need_curve *c
     text->len = 0;
     buf_printf(text,
                "How %s an object was requested in %d periods of %s, against the odds that "
-               "it is in the next. ",
+               "it is in the next.",
                by_frequency ? "often" : "lately", NEED_WINDOW, period.text);
-    analysis_say_need(analysis, curve, text);
     page_begin_section(out, by_frequency ? "Need and frequency" : "Need and recency",
                        buf_str(text));
+    text->len = 0;
+    analysis_say_need(analysis, curve, text);
+    page_paragraph(out, text);
     draw_with_law(out, by_frequency ? "Requests in the window" : "Periods since the last request",
                   "Need odds", curve->odds, curve->count, &curve->law);
     page_end_section(out);

@@ -66,3 +66,4 @@ unit_tests_SOURCES += \
 bin_PROGRAMS += webcache-sim
 webcache_sim_SOURCES = src/cmd/webcache-sim.c
 EXTRA_DIST += $(wildcard $(srcdir)/tests/sim/*.py)
+dist_man_MANS += man/webcache-sim.1

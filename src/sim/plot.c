@@ -8,14 +8,16 @@
 
 /* Few enough for a telephone's width. */
 enum {
-    MOST_STEPS_ACROSS = 5,
+    MOST_STEPS_ACROSS = 6,
     MOST_STEPS_UP = 7,
 };
 
 /* In the axis's own measure: a ratio, or a logarithm. */
 struct range {
     enum plot_scale scale;
-    double low, high, step;
+    double low, high;
+    double ticks[MOST_STEPS_UP + 1];
+    int tick_count;
 };
 
 static double measure(enum plot_scale scale, double value)
@@ -59,39 +61,54 @@ static void widen(struct range *range, double value)
     range->high = fmax(range->high, measure(range->scale, value));
 }
 
-/* Moves the ends out to round values. */
-static void choose_step(struct range *range, int most_steps)
+/* The nth of a ladder of round values, whose rungs are wider apart at each `coarseness`. */
+static double rung(const struct range *range, int coarseness, int n)
 {
     static const double ratio_steps[] = {0.01, 0.02, 0.05, 0.1, 0.2, 0.25};
-    bool is_linear = range->scale == PLOT_PERCENT;
-    double low = is_linear ? range->low : floor(range->low);
-    for (size_t i = 0;; i++) {
-        double step = is_linear ? ratio_steps[i] : (double)i + 1;
-        double start = is_linear ? floor(low / step + 1e-9) * step : low;
-        double steps = fmax(1, ceil((range->high - start) / step - 1e-9));
-        if (steps <= most_steps) {
-            *range = (struct range){range->scale, start, start + steps * step, step};
-            return;
-        }
-    }
+    static const double mantissas[][3] = {{1, 2, 5}, {1, 3}};
+    if (range->scale == PLOT_PERCENT)
+        return n * ratio_steps[MIN(coarseness, (int)COUNT_OF(ratio_steps) - 1)];
+    if (range->scale == PLOT_BYTES)
+        return floor(range->low) + n * (coarseness + 1);
+    if (coarseness >= (int)COUNT_OF(mantissas))
+        return n * (coarseness - 1);
+    int per_decade = 3 - coarseness, decade = (int)floor((double)n / per_decade);
+    return decade + log10(mantissas[coarseness][n - decade * per_decade]);
 }
 
-static int step_count(const struct range *range)
+/* Moves the ends out to round values. */
+static void choose_ticks(struct range *range, int most_steps)
 {
-    return (int)lround((range->high - range->low) / range->step);
+    const double rounding = 1e-9;
+    for (int coarseness = 0; !range->tick_count; coarseness++) {
+        int first = 0;
+        while (rung(range, coarseness, first) > range->low + rounding)
+            first--;
+        while (rung(range, coarseness, first + 1) <= range->low + rounding)
+            first++;
+        int last = first + 1;
+        while (rung(range, coarseness, last) < range->high - rounding)
+            last++;
+        if (range->scale == PLOT_PERCENT && rung(range, coarseness, last) > 1 + rounding)
+            first = --last - 1;
+        for (int n = first; last - first <= most_steps && n <= last; n++)
+            range->ticks[range->tick_count++] = rung(range, coarseness, n);
+    }
+    range->low = range->ticks[0];
+    range->high = range->ticks[range->tick_count - 1];
 }
 
 static void draw_grid(struct buf *out, const struct range *x, const struct range *y)
 {
-    for (int i = 0; i <= step_count(y); i++) {
-        double tick = y->low + i * y->step, at = 100 - percent_along(y, tick);
+    for (int i = 0; i < y->tick_count; i++) {
+        double tick = y->ticks[i], at = 100 - percent_along(y, tick);
         buf_printf(out,
                    "<line class=\"grid\" x2=\"100%%\" y1=\"%.2f%%\" y2=\"%.2f%%\"/>"
                    "<text x=\"-10\" y=\"%.2f%%\" dy=\"4\" text-anchor=\"end\">%s</text>\n",
                    at, at, at, format_tick(y->scale, tick).text);
     }
-    for (int i = 0; i <= step_count(x); i++) {
-        double tick = x->low + i * x->step, at = percent_along(x, tick);
+    for (int i = 0; i < x->tick_count; i++) {
+        double tick = x->ticks[i], at = percent_along(x, tick);
         buf_printf(out,
                    "<line class=\"grid\" y2=\"100%%\" x1=\"%.2f%%\" x2=\"%.2f%%\"/>"
                    "<text x=\"%.2f%%\" y=\"100%%\" dy=\"20\" text-anchor=\"middle\">%s</text>\n",
@@ -163,7 +180,8 @@ static void draw_titles(struct buf *out, const char *x_title, const char *y_titl
 void plot_draw(struct buf *out, struct plot_axis x, struct plot_axis y,
                const struct plot_series *series, size_t count)
 {
-    struct range across = {x.scale, INFINITY, -INFINITY, 0}, up = {y.scale, INFINITY, -INFINITY, 0};
+    struct range across = {.scale = x.scale, .low = INFINITY, .high = -INFINITY};
+    struct range up = {.scale = y.scale, .low = INFINITY, .high = -INFINITY};
     for (size_t s = 0; s < count; s++)
         for (size_t i = 0; i < series[s].count; i++) {
             widen(&across, series[s].points[i].x);
@@ -171,8 +189,8 @@ void plot_draw(struct buf *out, struct plot_axis x, struct plot_axis y,
         }
     if (!isfinite(across.high - across.low) || !isfinite(up.high - up.low))
         return;
-    choose_step(&across, MOST_STEPS_ACROSS);
-    choose_step(&up, MOST_STEPS_UP);
+    choose_ticks(&across, MOST_STEPS_ACROSS);
+    choose_ticks(&up, MOST_STEPS_UP);
 
     draw_titles(out, x.title, y.title);
     draw_grid(out, &across, &up);

@@ -80,6 +80,8 @@ void results_text(const struct comparison *comparison, struct buf *out)
 {
     for (int measure = 0; measure < replay_measure_count(comparison->trace); measure++)
         add_table(comparison, measure, out);
+    buf_add_char(out, '\n');
+    advice_assumptions(comparison, '\n', out);
     struct advice advice;
     if (!advice_choose(comparison, &advice))
         return;

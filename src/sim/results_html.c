@@ -100,8 +100,8 @@ static void add_advice(const struct comparison *comparison, const struct advice 
                        struct buf *out)
 {
     buf_add(out, STR("<div class=\"tiles\">\n"));
-    page_tile(out, comparison->policies[advice->policy].label, "Policy");
-    page_tile(out, words_size((double)comparison->sizes[advice->size].bytes).text, "Cache size");
+    page_tile(out, comparison->policies[advice->policy].label, "Advised policy");
+    page_tile(out, words_size((double)comparison->sizes[advice->size].bytes).text, "Advised size");
     for (int measure = 0; measure < replay_measure_count(comparison->trace); measure++)
         page_tile(
             out,
@@ -125,16 +125,12 @@ static void add_advice(const struct comparison *comparison, const struct advice 
 static void add_method(const struct comparison *comparison, struct buf *out)
 {
     struct buf text = {0};
-    buf_printf(&text, "The objective was %s; --objective sets another. ",
-               policy_objective_name(comparison->objective));
+    buf_printf(
+        &text,
+        "Policies that weigh cost aimed at %s in every chart; --objective sets another aim. ",
+        policy_objective_name(comparison->objective));
     if (comparison->warmup)
-        buf_printf(&text, "The first %s requests only warmed the cache. ",
-                   words_count(comparison->warmup).text);
-    if (comparison->max_object != UINT64_MAX)
-        buf_printf(&text, "Nothing above %s was stored. ",
-                   words_size((double)comparison->max_object).text);
-    buf_add(&text, STR("A log does not say when objects expire, so none did: a live cache will "
-                       "score less, with any policy."));
+        advice_assumptions(comparison, ' ', &text);
     page_begin_section(out, "How to read this", buf_str(&text));
     text.len = 0;
     for (size_t policy = 0; policy < comparison->policy_count && !text.len; policy++)

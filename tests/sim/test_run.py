@@ -150,3 +150,8 @@ def test_a_long_run_shows_progress_only_on_a_terminal():
     os.close(terminal)
     assert b"Reading line" in os.read(screen, 4096) and shown[1] == b""
     os.close(screen)
+
+
+def test_advice_makes_room_for_large_objects_that_come_back():
+    out, _ = sim("run", "-p", "lru", "-s", "512MB", stdin=letters("abab", size=100_000_000))
+    assert out.endswith("  memory: {size: 512MB, max_object: 96MB}\n")
