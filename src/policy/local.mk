@@ -1,6 +1,7 @@
 libwebcache_a_SOURCES += \
 	src/policy/array.c \
 	src/policy/array.h \
+	src/policy/auto.c \
 	src/policy/backward.c \
 	src/policy/backward.h \
 	src/policy/chain.h \
@@ -9,6 +10,8 @@ libwebcache_a_SOURCES += \
 	src/policy/codec.h \
 	src/policy/da_irt.c \
 	src/policy/fifo.c \
+	src/policy/forecast.c \
+	src/policy/forecast.h \
 	src/policy/gds.c \
 	src/policy/gdsf.c \
 	src/policy/greedy_dual.c \
@@ -21,6 +24,8 @@ libwebcache_a_SOURCES += \
 	src/policy/kind.h \
 	src/policy/lfu.c \
 	src/policy/lfuda.c \
+	src/policy/life_table.c \
+	src/policy/life_table.h \
 	src/policy/lru.c \
 	src/policy/lru_k.c \
 	src/policy/luv.c \

@@ -90,7 +90,7 @@ void policy_forget(struct policy *policy, struct history_entry *entry)
     history_remove(&policy->history, entry);
 }
 
-struct state *policy_remember(struct policy *policy, uint64_t key)
+bool policy_remember(struct policy *policy, uint64_t key, const struct state *state)
 {
     struct history *history = &policy->history;
     struct history_entry *entry = history_find(history, key);
@@ -99,7 +99,11 @@ struct state *policy_remember(struct policy *policy, uint64_t key)
     else if (history->count >= policy->history_limit)
         policy_forget(policy, history_oldest(history));
     entry = history_add(history, key);
-    return entry ? memo_of(entry) : NULL;
+    if (entry)
+        memcpy(entry->memo, state, policy->state_size);
+    else if (policy->type->forget)
+        policy->type->forget(policy, state);
+    return entry != NULL;
 }
 
 bool policy_reserve_id(struct policy *policy, policy_id id)
@@ -117,8 +121,7 @@ bool policy_reserve_slot(struct policy *policy, struct queue *queue)
     return !item_size || array_reserve(&queue->slots, (size_t)queue->count + 1, item_size);
 }
 
-/* Moves what is remembered of the key into `state`, or else zeroes it. */
-static void recall(struct policy *policy, uint64_t key, struct state *state)
+void policy_recall(struct policy *policy, uint64_t key, struct state *state)
 {
     struct history_entry *entry = history_find(&policy->history, key);
     if (entry) {
@@ -170,13 +173,8 @@ static void depart(struct policy *policy, policy_id id, bool evicted)
     record->present = false;
 
     struct state *state = state_of(policy, id);
-    if (!type->leave || !type->leave(policy, record, state, evicted))
-        return;
-    void *memo = policy_remember(policy, record->key);
-    if (memo)
-        memcpy(memo, state, policy->state_size);
-    else if (type->forget)
-        type->forget(policy, state);
+    if (type->leave && type->leave(policy, record, state, evicted))
+        policy_remember(policy, record->key, state);
 }
 
 static policy_id choose_victim(struct policy *policy)
@@ -252,7 +250,7 @@ bool policy_insert(struct policy *policy, policy_id id, const struct policy_obje
     ASSERT(!record_of(policy, id)->present);
 
     /* Before the victims can push it out of the history. */
-    recall(policy, object->key, state_of(policy, id));
+    policy_recall(policy, object->key, state_of(policy, id));
     uint64_t level = policy->capacity - object->size;
     if (type->keep_before_insert) {
         uint64_t kept = type->keep_before_insert(policy, object->size);

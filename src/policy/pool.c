@@ -3,12 +3,31 @@
 #include "policy/random.h"
 
 enum {
-    CACHE_LINE = 64
+    CACHE_LINE = 64,
+    RUNS_BY_BYTES = SAMPLE_RUNS / 2,
+    FIRST_STRATUM_BITS = 11,
+    BITS_PER_STRATUM = 3,
 };
 
 static void *item_at(const struct policy *policy, const struct queue *queue, uint32_t slot)
 {
     return array_at(&queue->slots, slot, policy->type->order->item_size);
+}
+
+static unsigned stratum_of(uint64_t size)
+{
+    unsigned bits =
+        63 - (unsigned)__builtin_clzll(size >> (FIRST_STRATUM_BITS - BITS_PER_STRATUM) | 1);
+    return MIN(bits / BITS_PER_STRATUM, POOL_STRATA - 1);
+}
+
+static void move_item(struct policy *policy, struct queue *queue, uint32_t from, uint32_t to)
+{
+    if (from == to)
+        return;
+    const policy_id *item = item_at(policy, queue, from);
+    record_of(policy, *item)->slot = to;
+    memcpy(item_at(policy, queue, to), item, policy->type->order->item_size);
 }
 
 void pool_refill(struct policy *policy, struct queue *queue, policy_id id)
@@ -18,56 +37,105 @@ void pool_refill(struct policy *policy, struct queue *queue, policy_id id)
                             item_at(policy, queue, record->slot));
 }
 
+/* Each later stratum makes way by moving its first item to its end. */
 void pool_link(struct policy *policy, struct queue *queue, policy_id id)
 {
-    record_of(policy, id)->slot = queue->count;
-    *(policy_id *)item_at(policy, queue, queue->count) = id;
+    struct record *record = record_of(policy, id);
+    struct stratum *own = &queue->strata[stratum_of(record->size)];
+    for (struct stratum *later = &queue->strata[POOL_STRATA - 1]; later > own; later--)
+        move_item(policy, queue, later[-1].end, later->end++);
+    record->slot = own->end++;
+    own->bytes += record->size;
+    *(policy_id *)item_at(policy, queue, record->slot) = id;
     pool_refill(policy, queue, id);
+}
+
+static void take_out(struct policy *policy, struct queue *queue, uint32_t hole, uint64_t size)
+{
+    struct stratum *stratum = &queue->strata[stratum_of(size)];
+    stratum->bytes -= size;
+    for (; stratum < queue->strata + POOL_STRATA; stratum++) {
+        move_item(policy, queue, --stratum->end, hole);
+        hole = stratum->end;
+    }
 }
 
 void pool_unlink(struct policy *policy, struct queue *queue, policy_id id)
 {
-    uint32_t slot = record_of(policy, id)->slot;
-    const policy_id *last = item_at(policy, queue, queue->count - 1);
-    record_of(policy, *last)->slot = slot;
-    memmove(item_at(policy, queue, slot), last, policy->type->order->item_size);
+    take_out(policy, queue, record_of(policy, id)->slot, record_of(policy, id)->size);
 }
 
-void pool_resized(struct policy *policy, struct queue *queue, policy_id id,
-                  uint64_t old_size UNUSED)
+void pool_resized(struct policy *policy, struct queue *queue, policy_id id, uint64_t old_size)
 {
-    pool_refill(policy, queue, id);
+    take_out(policy, queue, record_of(policy, id)->slot, old_size);
+    pool_link(policy, queue, id);
 }
 
-/* One run from each equal part of the pool. A run may hang over its part's ends and be cut short,
- * so that the items there are as likely to be seen as any. */
-static struct pool_sample draw(uint64_t *random, uint32_t count)
+/* The slots of the stratum that holds the byte at `fraction` of the queue's. */
+static struct pool_run stratum_at(const struct queue *queue, double fraction)
+{
+    double byte = fraction * (double)queue->used, passed = 0;
+    struct pool_run slots = {0, 0};
+    for (const struct stratum *stratum = queue->strata; slots.end < queue->count; stratum++) {
+        slots = (struct pool_run){slots.end, stratum->end};
+        passed += (double)stratum->bytes;
+        if (passed > byte)
+            break;
+    }
+    return slots;
+}
+
+/* A run may hang over the pool's ends and be cut short, so that the items there are as likely to be
+ * seen as any. */
+static struct pool_run run_among(const struct queue *queue, struct pool_run slots, uint64_t *random)
+{
+    uint32_t middle = slots.start + random_below(random, slots.end - slots.start);
+    uint32_t half = SAMPLE_RUN_LENGTH / 2;
+    return (struct pool_run){middle - MIN(middle, half), middle + MIN(queue->count - middle, half)};
+}
+
+static struct pool_sample draw(const struct queue *queue, uint64_t *random)
 {
     struct pool_sample sample;
-    uint64_t bits = random_next(random);
-    for (uint64_t i = 0; i < SAMPLE_RUNS; i++, bits *= 0xd1342543de82ef95) {
-        uint64_t first = count * i / SAMPLE_RUNS, limit = count * (i + 1) / SAMPLE_RUNS;
-        uint64_t end = first + 1 + ((bits >> 32) * (limit - first + SAMPLE_RUN_LENGTH - 1) >> 32);
-        sample.runs[i].start = (uint32_t)(MAX(end, first + SAMPLE_RUN_LENGTH) - SAMPLE_RUN_LENGTH);
-        sample.runs[i].end = (uint32_t)MIN(end, limit);
+    double offset = (double)random_below(random, 1 << 30) / (1 << 30);
+    for (unsigned i = 0; i < SAMPLE_RUNS; i++) {
+        struct pool_run slots = i < RUNS_BY_BYTES ? stratum_at(queue, (i + offset) / RUNS_BY_BYTES)
+                                                  : (struct pool_run){0, queue->count};
+        sample.runs[i] = run_among(queue, slots, random);
     }
     return sample;
 }
 
-struct pool_sample pool_sample(struct policy *policy, const struct queue *queue)
+static void prefetch(const struct policy *policy, const struct queue *queue, struct pool_run run)
+{
+    const char *end = item_at(policy, queue, run.end);
+    for (const char *line = item_at(policy, queue, run.start); line < end; line += CACHE_LINE)
+        __builtin_prefetch(line);
+    __builtin_prefetch(end - 1);
+}
+
+/* Each sample is drawn one turn ahead, so that it is fetched from memory before it is wanted. */
+struct pool_sample pool_sample(struct policy *policy, struct queue *queue)
 {
     if (queue->count <= SAMPLE_SIZE)
         return (struct pool_sample){{{0, queue->count}}};
-    struct pool_sample sample = draw(&policy->random, queue->count);
-
-    /* Have the next sample fetched from memory before it is wanted. */
-    uint64_t random = policy->random;
-    struct pool_sample next = draw(&random, queue->count);
-    for (const struct pool_run *run = next.runs; run < next.runs + SAMPLE_RUNS; run++) {
-        const char *end = item_at(policy, queue, run->end);
-        for (const char *line = item_at(policy, queue, run->start); line < end; line += CACHE_LINE)
-            __builtin_prefetch(line);
-        __builtin_prefetch(end - 1);
+    struct pool_sample sample = queue->next_sample;
+    if (sample.runs[0].end == 0 || sample.runs[0].start >= queue->count)
+        sample = draw(queue, &policy->random);
+    queue->next_sample = draw(queue, &policy->random);
+    for (unsigned i = 0; i < SAMPLE_RUNS; i++) {
+        sample.runs[i].end = MIN(sample.runs[i].end, queue->count);
+        sample.runs[i].start = MIN(sample.runs[i].start, sample.runs[i].end);
+        prefetch(policy, queue, queue->next_sample.runs[i]);
     }
     return sample;
+}
+
+double pool_represented(const struct queue *queue, uint64_t size)
+{
+    if (queue->count <= SAMPLE_SIZE)
+        return 1;
+    double by_count = (double)(SAMPLE_RUNS - RUNS_BY_BYTES) / queue->count;
+    double by_bytes = RUNS_BY_BYTES * (double)size / (double)MAX(queue->used, 1);
+    return MAX(1 / (SAMPLE_RUN_LENGTH * (by_count + by_bytes)), 1);
 }

@@ -1,24 +1,17 @@
 /* Parts of an order for a rank that moves with the clock, so that the victim is the lowest of a
  * sample. A pool is a dense array of items, each a copy of what its object's rank needs, starting
  * with the object's id. A sample is a few runs of neighbouring items, and so costs a few cache
- * misses where 64 objects apart would cost 64. A newcomer takes the place of a victim, which keeps
- * neighbours unrelated. */
+ * misses where 64 objects apart would cost 64.
+ *
+ * Much of a cache is a few large objects, which an even sample would seldom meet. So the pool is
+ * kept in strata by size, and half the runs are placed by bytes and not by count. */
 #pragma once
 
 #include "policy/type.h"
 
 enum {
-    SAMPLE_RUNS = 4,
     SAMPLE_RUN_LENGTH = 16,
     SAMPLE_SIZE = SAMPLE_RUNS * SAMPLE_RUN_LENGTH,
-};
-
-struct pool_run {
-    uint32_t start, end;
-};
-
-struct pool_sample {
-    struct pool_run runs[SAMPLE_RUNS];
 };
 
 /* These fill items with the policy's `fill_item`. */
@@ -27,8 +20,11 @@ void pool_unlink(struct policy *policy, struct queue *queue, policy_id id);
 void pool_refill(struct policy *policy, struct queue *queue, policy_id id);
 void pool_resized(struct policy *policy, struct queue *queue, policy_id id, uint64_t old_size);
 
-/* No slot is in it twice. A pool of up to SAMPLE_SIZE items is taken whole. */
-struct pool_sample pool_sample(struct policy *policy, const struct queue *queue);
+/* It is never empty, and its runs may overlap. A pool of up to SAMPLE_SIZE items is taken whole. */
+struct pool_sample pool_sample(struct policy *policy, struct queue *queue);
+
+/* How many of the queue's objects one of this size stands for, when it is in a sample. */
+double pool_represented(const struct queue *queue, uint64_t size);
 
 /* The head of an item for pool_lowest. */
 struct pool_head {
@@ -37,7 +33,7 @@ struct pool_head {
 } PACKED;
 
 /* The sample's lowest rank, and of equals the least recently used. Inline, so that `rank` is. */
-static inline policy_id pool_lowest(struct policy *policy, const struct queue *queue,
+static inline policy_id pool_lowest(struct policy *policy, struct queue *queue,
                                     double (*rank)(const struct policy *, const struct item *))
 {
     struct pool_sample sample = pool_sample(policy, queue);
@@ -58,8 +54,3 @@ static inline policy_id pool_lowest(struct policy *policy, const struct queue *q
     ASSERT(lowest);
     return lowest->id;
 }
-
-/* The fields of an order whose items are `struct item`. */
-#define POOL_ORDER(choose)                                                      \
-    .item_size = sizeof(struct item), .link = pool_link, .unlink = pool_unlink, \
-    .touched = pool_refill, .resized = pool_resized, .candidate = (choose)

@@ -34,14 +34,6 @@ struct placing {
     policy_id id;
 };
 
-/* The first present object from `id` on, or NO_ID. */
-static policy_id present_from(const struct policy *policy, policy_id id)
-{
-    while (id < policy->id_limit && !record_of(policy, id)->present)
-        id++;
-    return id < policy->id_limit ? id : NO_ID;
-}
-
 /* A policy with the records of `old`, but with no states yet and nothing in its queues. */
 static struct policy *copy_records(const struct policy *old, const struct policy_spec *spec)
 {
@@ -136,10 +128,8 @@ static bool copy_states(struct policy *policy, const struct policy *old)
     policy->history_limit = old->history_limit;
     for (const struct history_entry *entry = history_oldest(&old->history); entry;
          entry = history_newer(&old->history, entry)) {
-        void *memo = policy_remember(policy, entry->key);
-        if (!memo)
+        if (!policy_remember(policy, entry->key, (const struct state *)entry->memo))
             return false;
-        memcpy(memo, entry->memo, old->state_size);
     }
     return true;
 }
@@ -253,12 +243,8 @@ static void load_history(struct policy *policy, struct codec *codec, const struc
          left--) {
         uint64_t key = codec_key(codec, 0);
         struct state_copy state = load_state(policy, codec);
-        if (history_find(ids, key))
-            continue;
-        void *memo = policy_remember(policy, key);
-        if (memo)
-            memcpy(memo, state.bytes, policy->state_size);
-        else
+        if (!codec->failed && !history_find(ids, key) &&
+            !policy_remember(policy, key, (struct state *)state.bytes))
             codec->failed = true;
     }
 }

@@ -94,6 +94,7 @@ static const struct order by_expected_wait = {
     .link = link_object,
     .unlink = unlink_object,
     .touched = touched,
+    .resized = pool_resized,
     .candidate = candidate,
 };
 

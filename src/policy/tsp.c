@@ -65,7 +65,14 @@ static void code_state(const struct policy *policy UNUSED, struct codec *codec, 
     state->gap = (float)codec_real(codec, state->gap, 0, FLT_MAX);
 }
 
-static const struct order by_predicted_wait = {POOL_ORDER(candidate)};
+static const struct order by_predicted_wait = {
+    .item_size = sizeof(struct item),
+    .link = pool_link,
+    .unlink = pool_unlink,
+    .touched = pool_refill,
+    .resized = pool_resized,
+    .candidate = candidate,
+};
 
 const struct policy_type policy_tsp = {
     .info = {"tsp", "Divides requests times cost per byte by the predicted wait for the next.",

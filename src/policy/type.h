@@ -34,6 +34,25 @@ struct record {
     uint32_t slot; /* its place in a heap or pool */
 } PACKED;
 
+/* For pool.h. */
+enum {
+    POOL_STRATA = 8,
+    SAMPLE_RUNS = 4,
+};
+
+struct stratum {
+    uint32_t end; /* it starts where the one before ends */
+    uint64_t bytes;
+};
+
+struct pool_run {
+    uint32_t start, end;
+};
+
+struct pool_sample {
+    struct pool_run runs[SAMPLE_RUNS];
+};
+
 /* The objects of one class, in whichever of these containers the order uses. */
 struct queue {
     uint32_t count;
@@ -43,6 +62,8 @@ struct queue {
     struct array slots; /* a heap or a pool */
     uint64_t first_chain_bytes;
     policy_id hand;
+    struct stratum strata[POOL_STRATA];
+    struct pool_sample next_sample;
 };
 
 /* A way to keep a queue. Room is reserved first, so none of these can fail. The core changes
@@ -136,6 +157,14 @@ static inline struct state *state_of(const struct policy *policy, policy_id id)
     return (struct state *)((char *)record_of(policy, id) + policy->state_offset);
 }
 
+/* The first present object from `id` on, or NO_ID. */
+static inline policy_id present_from(const struct policy *policy, policy_id id)
+{
+    while (id < policy->id_limit && !record_of(policy, id)->present)
+        id++;
+    return id < policy->id_limit ? id : NO_ID;
+}
+
 static inline struct state *memo_of(struct history_entry *entry)
 {
     return (struct state *)entry->memo;
@@ -187,9 +216,12 @@ double cost_per_byte(const struct policy *policy, const struct record *record, d
 double value_by_recency(const struct policy *policy, const struct record *record,
                         const struct state *state);
 
-/* Makes the newest entry of the history, dropping the oldest if it is full. Returns where the
- * state goes, or NULL if memory is short. */
-struct state *policy_remember(struct policy *policy, uint64_t key);
+/* Makes the state the newest in the history, dropping the oldest if that is full. If memory is
+ * short, the state is forgotten and the result is false. */
+bool policy_remember(struct policy *policy, uint64_t key, const struct state *state);
+
+/* Moves the key's state out of the history, or else zeroes `state`. */
+void policy_recall(struct policy *policy, uint64_t key, struct state *state);
 void policy_forget(struct policy *policy, struct history_entry *entry);
 
 #define LONGEST_OPTION (3650.0 * 24 * 60 * 60)

@@ -1,0 +1,369 @@
+/* auto: measures when objects like this one came back, and keeps those that promise the most for
+ * their space.
+ *
+ * Each reference puts its object in a group: by kind, size and circumstance the first time, and
+ * afterwards by how often and at what mean gap it was requested. Evicted and refused objects stay
+ * in the history, so what is measured does not depend on what was kept. The life table records
+ * when each group is reused, counting age in requests, and the forecast turns that into the hits
+ * that an object can still bring per request held. An object's score is that times its cost per
+ * byte. The victim has the lowest score of a sample and of the runners-up of earlier samples. A
+ * newcomer is admitted only if enough bytes score lower than it does. */
+#include "policy/forecast.h"
+#include "policy/pool.h"
+
+#include <math.h>
+
+enum {
+    TICK_BITS = 40,
+    MAX_REFERENCES = 255,
+    GAP_UNIT = 1024,    /* a mean gap is held as its logarithm to base 2, times this */
+    GAPS_AVERAGED = 16, /* the most recent */
+    REQUESTS_IN_NOVELTY = 8,
+    SHORTLIST_SIZE = 8,
+    /* The forecast is renewed often while little is known, and then at the cache's own pace. */
+    FIRST_PERIOD = 64,
+    USUAL_PERIOD = 4096,
+    LONGEST_PERIOD = 1 << 16,
+};
+
+struct state {
+    uint64_t tick : TICK_BITS; /* of the last reference */
+    uint64_t references : 8;
+    uint64_t detail : 16; /* after one reference the group, and after more the mean gap */
+} PACKED;
+
+struct item {
+    policy_id id;
+    uint32_t tick;
+    uint16_t group;
+    int16_t worth; /* the part of its score that age does not change */
+};
+
+struct scored {
+    policy_id id;
+    int32_t score;
+};
+
+/* The lowest scores last seen in a queue, lowest first, and its last newcomer. Any of these ids may
+ * since have left or been reused. */
+struct shortlist {
+    struct scored lowest[SHORTLIST_SIZE];
+    unsigned count;
+    policy_id newcomer;
+    uint64_t fresh_at; /* the tick at which `lowest[0]` is the victim, or 0 */
+};
+
+struct shared {
+    uint64_t next_forecast;
+    float novelty; /* the share of the last few requests that were for unknown objects */
+    struct shortlist shortlists[POLICY_MAX_CLASSES];
+    struct life_table table;
+    struct forecast forecast;
+};
+
+static uint64_t age_of(const struct shared *shared, const struct state *state)
+{
+    return (shared->table.now - state->tick) & (((uint64_t)1 << TICK_BITS) - 1);
+}
+
+static uint64_t tick_of(const struct shared *shared, const struct state *state)
+{
+    return shared->table.now - age_of(shared, state);
+}
+
+static unsigned group_of(const struct state *state)
+{
+    return state->references == 1 ? state->detail
+                                  : group_of_repeat(state->references, state->detail / GAP_UNIT);
+}
+
+static void renew_forecast(struct shared *shared, uint32_t objects)
+{
+    /* The room that a newcomer takes is not refilled at once when it leaves, and a sample needs
+     * time to find it. Without a least stay, a brief burst of reuse would justify any eviction. */
+    float least_stay = MAX(MIN(2 * (float)objects, 64), (float)objects / 8);
+    forecast_update(&shared->forecast, &shared->table, least_stay);
+    uint64_t now = shared->table.now, period = MIN(MAX(objects / 16, USUAL_PERIOD), LONGEST_PERIOD);
+    shared->next_forecast = now + MIN(MAX(now / 8, FIRST_PERIOD), period);
+}
+
+static void note_gap(struct state *state, float gap)
+{
+    float mean = exp2f((float)state->detail / GAP_UNIT);
+    mean += (gap - mean) / (float)MIN((unsigned)state->references, GAPS_AVERAGED);
+    state->detail = (uint16_t)(log2f(MAX(mean, 1)) * GAP_UNIT + 0.5F);
+}
+
+static void refer(struct policy *policy, const struct record *record, struct state *state)
+{
+    struct shared *shared = policy->shared;
+    struct life_table *table = &shared->table;
+    life_tick(table);
+    if (state->references) {
+        life_end(table, group_of(state), tick_of(shared, state), true);
+        note_gap(state, (float)(int64_t)age_of(shared, state));
+    } else {
+        state->detail = group_of_first(record->kind, record->size, shared->novelty);
+    }
+    /* Aims at a little above 0, since a subnormal number would be slow. */
+    shared->novelty += ((state->references ? 1e-6F : 1) - shared->novelty) / REQUESTS_IN_NOVELTY;
+    state->references += state->references < MAX_REFERENCES;
+    state->tick = table->now;
+    life_begin(table, group_of(state), table->now);
+    if (table->now >= shared->next_forecast) {
+        life_settle(table, shared->forecast.rates);
+        renew_forecast(shared, policy->count);
+    }
+}
+
+/* policy_admits has counted the reference, unless it was not asked. */
+static void enter(struct policy *policy, const struct record *record, struct state *state)
+{
+    if (!state->references)
+        refer(policy, record, state);
+}
+
+static bool leave(struct policy *policy UNUSED, const struct record *record UNUSED,
+                  struct state *state UNUSED, bool evicted UNUSED)
+{
+    return true;
+}
+
+static void forget(struct policy *policy, const struct state *state)
+{
+    life_end(&policy->shared->table, group_of(state), tick_of(policy->shared, state), false);
+}
+
+static void fill_item(const struct policy *policy, const struct record *record,
+                      const struct state *state, struct item *item)
+{
+    float worth = log2f((float)cost_per_byte(policy, record, 1));
+    if (state->references > 1) {
+        /* Within a band of gaps, the shorter ones are worth somewhat more. */
+        int band = OCTAVES_PER_GAP_BAND * GAP_UNIT, above_middle = state->detail % band - band / 2;
+        worth -= (float)above_middle / GAP_UNIT / 2;
+    }
+    item->tick = (uint32_t)state->tick;
+    item->group = (uint16_t)group_of(state);
+    item->worth = (int16_t)(worth * SCORE_UNIT);
+}
+
+static inline int32_t score_of(const struct shared *shared, const struct item *item)
+{
+    int32_t age = (int32_t)(((uint32_t)shared->table.now - item->tick) & MAX_AGE);
+    return forecast_index(&shared->forecast, item->group, age) + item->worth;
+}
+
+static int32_t score_of_state(const struct policy *policy, const struct record *record,
+                              const struct state *state)
+{
+    struct item item;
+    fill_item(policy, record, state, &item);
+    return score_of(policy->shared, &item);
+}
+
+static double value(const struct policy *policy, const struct record *record,
+                    const struct state *state)
+{
+    return exp2((double)score_of_state(policy, record, state) / SCORE_UNIT);
+}
+
+static struct shortlist *shortlist_of(const struct policy *policy, const struct queue *queue)
+{
+    return &policy->shared->shortlists[queue - policy->queues];
+}
+
+static bool is_listed(const struct shortlist *list, policy_id id)
+{
+    bool listed = false;
+    for (unsigned i = 0; i < list->count; i++)
+        listed |= list->lowest[i].id == id;
+    return listed;
+}
+
+/* Returns the score that the next must be below. */
+static int32_t consider(struct shortlist *list, struct scored object)
+{
+    if (!is_listed(list, object.id)) {
+        unsigned place = list->count < SHORTLIST_SIZE ? list->count++ : SHORTLIST_SIZE - 1;
+        for (; place > 0 && object.score < list->lowest[place - 1].score; place--)
+            list->lowest[place] = list->lowest[place - 1];
+        list->lowest[place] = object;
+    }
+    return list->count < SHORTLIST_SIZE ? INT32_MAX : list->lowest[SHORTLIST_SIZE - 1].score;
+}
+
+static int32_t reconsider(struct policy *policy, struct queue *queue, policy_id id, int32_t limit)
+{
+    if (id >= policy->id_limit)
+        return limit;
+    const struct record *record = record_of(policy, id);
+    if (!record->present || queue_of(policy, record) != queue)
+        return limit;
+    const struct item *items = queue->slots.items;
+    int32_t score = score_of(policy->shared, &items[record->slot]);
+    return score < limit ? consider(shortlist_of(policy, queue), (struct scored){id, score})
+                         : limit;
+}
+
+static void renew_shortlist(struct policy *policy, struct queue *queue,
+                            const struct pool_sample *sample)
+{
+    const struct shared *shared = policy->shared;
+    struct shortlist *list = shortlist_of(policy, queue), old = *list;
+    *list = (struct shortlist){.newcomer = NO_ID, .fresh_at = shared->table.now};
+    int32_t limit = INT32_MAX;
+    for (unsigned i = 0; i < old.count; i++)
+        limit = reconsider(policy, queue, old.lowest[i].id, limit);
+    limit = reconsider(policy, queue, old.newcomer, limit);
+
+    const struct item *items = queue->slots.items;
+    for (const struct pool_run *run = sample->runs; run < sample->runs + SAMPLE_RUNS; run++) {
+        for (const struct item *item = items + run->start, *end = items + run->end; item < end;
+             item++) {
+            int32_t score = score_of(shared, item);
+            if (score < limit)
+                limit = consider(list, (struct scored){item->id, score});
+        }
+    }
+}
+
+static policy_id candidate(struct policy *policy, struct queue *queue)
+{
+    struct shortlist *list = shortlist_of(policy, queue);
+    if (!list->fresh_at || list->fresh_at != policy->shared->table.now) {
+        struct pool_sample sample = pool_sample(policy, queue);
+        renew_shortlist(policy, queue, &sample);
+    }
+    return list->lowest[0].id;
+}
+
+/* Estimates how many of the queue's bytes score below `bar`, but stops once there are `enough`. */
+static double bytes_below(struct policy *policy, struct queue *queue, int32_t bar, double enough)
+{
+    struct pool_sample sample = pool_sample(policy, queue);
+    renew_shortlist(policy, queue, &sample);
+    const struct shortlist *list = shortlist_of(policy, queue);
+    if (list->lowest[0].score >= bar)
+        return 0;
+    double bytes = 0;
+    for (unsigned i = 0; i < list->count && list->lowest[i].score < bar && bytes < enough; i++)
+        bytes += (double)record_of(policy, list->lowest[i].id)->size;
+
+    /* The shortlist is certain. What the sample finds stands for others like it as well. */
+    const struct item *items = queue->slots.items;
+    for (const struct pool_run *run = sample.runs; run < sample.runs + SAMPLE_RUNS; run++) {
+        for (const struct item *item = items + run->start;
+             item < items + run->end && bytes < enough; item++) {
+            if (score_of(policy->shared, item) < bar) {
+                uint64_t size = record_of(policy, item->id)->size;
+                bytes += (double)size * (pool_represented(queue, size) - is_listed(list, item->id));
+            }
+        }
+    }
+    return bytes;
+}
+
+static bool outranks_enough(struct policy *policy, const struct record *record, int32_t score)
+{
+    uint64_t spare = policy->capacity - policy->used;
+    double needed = record->size > spare ? (double)(record->size - spare) : 0;
+    const struct queue *own = queue_of(policy, record);
+    for (struct queue *queue = policy->queues;
+         needed > 0 && queue < policy->queues + policy->queue_count; queue++) {
+        int32_t favour =
+            queue == own ? 0 : (int32_t)(SCORE_UNIT * log2(own->weight / queue->weight));
+        if (queue->count)
+            needed -= bytes_below(policy, queue, score + favour, needed);
+    }
+    return needed <= 0;
+}
+
+static bool admits(struct policy *policy, const struct record *record)
+{
+    struct state state;
+    policy_recall(policy, record->key, &state);
+    refer(policy, record, &state);
+    policy_remember(policy, record->key, &state);
+    return outranks_enough(policy, record, score_of_state(policy, record, &state));
+}
+
+static void link_object(struct policy *policy, struct queue *queue, policy_id id)
+{
+    pool_link(policy, queue, id);
+    shortlist_of(policy, queue)->newcomer = id;
+}
+
+static void unlink_object(struct policy *policy, struct queue *queue, policy_id id)
+{
+    pool_unlink(policy, queue, id);
+    shortlist_of(policy, queue)->fresh_at = 0;
+}
+
+static void code_state(const struct policy *policy, struct codec *codec, struct state *state)
+{
+    uint64_t now = policy->shared->table.now;
+    state->tick = now - codec_whole(codec, age_of(policy->shared, state), 0, now);
+    state->references = codec_whole(codec, state->references, 1, MAX_REFERENCES);
+    state->detail = codec_whole(codec, state->detail, 0,
+                                state->references == 1 ? FIRST_GROUPS - 1 : TICK_BITS * GAP_UNIT);
+}
+
+static void code_shared(struct codec *codec, struct shared *shared)
+{
+    life_code(codec, &shared->table);
+}
+
+static void adopt(const struct policy *policy, const struct policy *old, struct state *state)
+{
+    uint64_t now = policy->shared->table.now, age = age_of(old->shared, state);
+    state->tick = now - MIN(age, now);
+}
+
+static void begin_wait(struct shared *shared, const struct state *state)
+{
+    life_begin(&shared->table, group_of(state), tick_of(shared, state));
+}
+
+static void prepare(struct policy *policy)
+{
+    struct shared *shared = policy->shared;
+    uint32_t objects = 0;
+    life_drop_waits(&shared->table);
+    for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++, objects++)
+        begin_wait(shared, state_of(policy, id));
+    for (struct history_entry *entry = history_oldest(&policy->history); entry;
+         entry = history_newer(&policy->history, entry))
+        begin_wait(shared, memo_of(entry));
+    memset(shared->shortlists, 0, sizeof shared->shortlists);
+    renew_forecast(shared, objects);
+}
+
+static const struct order by_score = {
+    .item_size = sizeof(struct item),
+    .link = link_object,
+    .unlink = unlink_object,
+    .touched = pool_refill,
+    .resized = pool_resized,
+    .candidate = candidate,
+};
+
+const struct policy_type policy_auto = {
+    .info = {"auto", "Learns which objects come back, and keeps those worth most for their space.",
+             .uses_objective = true},
+    .order = &by_score,
+    .state_size = sizeof(struct state),
+    .shared_size = sizeof(struct shared),
+    .state_suits_any_objective = true,
+    .enter = enter,
+    .hit = refer,
+    .leave = leave,
+    .forget = forget,
+    .fill_item = fill_item,
+    .value = value,
+    .admits = admits,
+    .code_state = code_state,
+    .code_shared = code_shared,
+    .adopt = adopt,
+    .prepare = prepare,
+};

@@ -1,0 +1,74 @@
+/* A life table of references: for each group and age, how many were followed by another, and for
+ * how long they were at risk of that. Time is in ticks, one for each reference. Those that still
+ * wait count too, and without a scan: they are tallied in cohorts, which merge as they age. */
+#pragma once
+
+#include "policy/codec.h"
+
+enum {
+    GROUPS = 208,
+    AGE_BINS = 32, /* bin b starts at age 2^b - 1 */
+    AGE_FRACTION_BITS = 23,
+    MAX_AGE = INT32_MAX,
+    /* A cohort of level n was born within 2^n ticks, which is at most a third of its age. */
+    COHORTS_PER_LEVEL = 8,
+    FIRST_COHORT_LEVEL = 5,
+    COHORT_LEVELS = AGE_BINS - FIRST_COHORT_LEVEL,
+};
+
+typedef float by_age[AGE_BINS];
+
+/* The waits that ended in one bin. */
+struct life_ends {
+    float reuses;
+    float count; /* each spent the whole of every earlier bin */
+    float ticks; /* spent in this one */
+};
+
+/* A zeroed table is empty. */
+struct life_table {
+    uint64_t now;
+    uint64_t settled; /* `reuses` and `exposure` are as of this tick, and `ends` came since */
+    by_age reuses[GROUPS], exposure[GROUPS];
+    struct life_ends ends[GROUPS][AGE_BINS];
+    int32_t cohorts[COHORT_LEVELS + 1][COHORTS_PER_LEVEL][GROUPS];
+};
+
+/* The age's bin and, in the low AGE_FRACTION_BITS, how far through the bin it is. Those are the
+ * exponent and the mantissa of a float. */
+static inline uint32_t age_position(int32_t age)
+{
+    float real = (float)age + 1;
+    uint32_t bits;
+    memcpy(&bits, &real, sizeof bits);
+    return bits - (127U << AGE_FRACTION_BITS);
+}
+
+static inline unsigned age_bin(uint64_t age)
+{
+    return 63 - (unsigned)__builtin_clzll(MIN(age, MAX_AGE) + 1);
+}
+
+static inline float bin_width(unsigned bin)
+{
+    return (float)((int64_t)1 << bin);
+}
+
+static inline float bin_start(unsigned bin)
+{
+    return bin_width(bin) - 1;
+}
+
+void life_tick(struct life_table *table);
+
+/* A wait that began at `tick`. Each is ended once: by a reuse, or by being lost from sight. */
+void life_begin(struct life_table *table, unsigned group, uint64_t tick);
+void life_end(struct life_table *table, unsigned group, uint64_t tick, bool reused);
+void life_drop_waits(struct life_table *table);
+
+/* Brings `reuses` and `exposure` up to now, and lets the old counts fade. `expected` is the rate of
+ * reuse that was forecast: its absence is news too. */
+void life_settle(struct life_table *table, const by_age *expected);
+
+/* Saves or loads what is settled, without the waits. */
+void life_code(struct codec *codec, struct life_table *table);
