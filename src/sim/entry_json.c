@@ -109,6 +109,22 @@ static uint64_t count_or_zero(struct str text)
     return str_to_u64(text, &count) ? count : 0;
 }
 
+/* Whether any cache would have had this reason not to store, and not only the one that logged. */
+static bool blames_response(struct str reason)
+{
+    static const struct str circumstances[] = {
+        STR_INIT("larger than max_object"),
+        STR_INIT("no room for it"),
+        STR_INIT("out of memory"),
+        STR_INIT("a part needs a disk tier and a strong validator"),
+        STR_INIT("purged while it was being fetched"),
+    };
+    for (size_t i = 0; i < COUNT_OF(circumstances); i++)
+        if (str_equal(reason, circumstances[i]))
+            return false;
+    return reason.len > 0;
+}
+
 static bool set_member(struct entry *entry, struct str name, struct str value)
 {
     double milliseconds;
@@ -132,7 +148,7 @@ static bool set_member(struct entry *entry, struct str name, struct str value)
         entry->url = value;
     else if (str_equal(name, STR("type")))
         entry->media_type = value;
-    else if (str_equal(name, STR("not_stored")) && value.len)
+    else if (str_equal(name, STR("not_stored")) && blames_response(value))
         entry->storage = ENTRY_NOT_STORED;
     return true;
 }

@@ -11,6 +11,7 @@
 struct chart {
     struct plot_series series[COMPARISON_MAX_POLICIES];
     struct plot_point points[COMPARISON_MAX_POLICIES][COMPARISON_MAX_SIZES];
+    double sizes[COMPARISON_MAX_SIZES];
     double best[COMPARISON_MAX_SIZES]; /* of the real policies */
 };
 
@@ -33,7 +34,8 @@ static void fill_chart(struct chart *chart, const struct comparison *comparison,
     size_t policies[COMPARISON_MAX_POLICIES], sizes[COMPARISON_MAX_SIZES];
     advice_rank(comparison, measure, policies);
     sort_sizes(comparison, sizes);
-    memset(chart->best, 0, sizeof chart->best);
+    for (size_t i = 0; i < comparison->size_count; i++)
+        chart->sizes[i] = (double)MAX(comparison->sizes[sizes[i]].bytes, 1);
     for (size_t rank = 0; rank < comparison->policy_count; rank++) {
         size_t policy = policies[rank];
         bool is_real = comparison->policies[policy].spec.type;
@@ -50,20 +52,20 @@ static void fill_chart(struct chart *chart, const struct comparison *comparison,
         };
         for (size_t i = 0; i < comparison->size_count; i++) {
             double ratio = comparison_ratio(comparison, policy, sizes[i], measure);
-            double bytes = (double)MAX(comparison->sizes[sizes[i]].bytes, 1);
-            chart->points[rank][i] = (struct plot_point){bytes, ratio};
+            chart->points[rank][i] = (struct plot_point){chart->sizes[i], ratio};
             chart->best[i] = is_real ? fmax(chart->best[i], ratio) : chart->best[i];
         }
     }
 }
 
-static void add_table(const struct chart *chart, size_t count, struct buf *out)
+static void add_table(const struct chart *chart, const struct comparison *comparison,
+                      struct buf *out)
 {
     buf_add(out, STR("<div class=\"scroll\"><table><thead><tr><th>Policy</th>"));
-    for (size_t i = 0; i < chart->series[0].count; i++)
-        buf_printf(out, "<th>%s</th>", words_size(chart->points[0][i].x).text);
+    for (size_t i = 0; i < comparison->size_count; i++)
+        buf_printf(out, "<th>%s</th>", words_size(chart->sizes[i]).text);
     buf_add(out, STR("</tr></thead><tbody>\n"));
-    for (size_t rank = 0; rank < count; rank++) {
+    for (size_t rank = 0; rank < comparison->policy_count; rank++) {
         const struct plot_series *series = &chart->series[rank];
         plot_begin_key_row(out, series, rank);
         for (size_t i = 0; i < series->count; i++) {
@@ -80,7 +82,7 @@ static void add_table(const struct chart *chart, size_t count, struct buf *out)
 static void add_measure(const struct comparison *comparison, enum policy_objective measure,
                         size_t winner, struct buf *out)
 {
-    struct chart chart;
+    struct chart chart = {0};
     struct buf lead = {0};
     fill_chart(&chart, comparison, measure, winner);
     buf_printf(&lead, "%s ", measures[measure].meaning);
@@ -90,7 +92,7 @@ static void add_measure(const struct comparison *comparison, enum policy_objecti
     plot_draw(out, (struct plot_axis){"Cache size", PLOT_BYTES},
               (struct plot_axis){measures[measure].title, PLOT_PERCENT}, chart.series,
               comparison->policy_count);
-    add_table(&chart, comparison->policy_count, out);
+    add_table(&chart, comparison, out);
     buf_add(out, STR("</div>"));
     page_end_section(out);
     buf_free(&lead);

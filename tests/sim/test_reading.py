@@ -174,9 +174,11 @@ def test_the_json_log_says_what_cannot_be_cached():
     def line(url, **more):
         return json.dumps({"time": 1, "status": 200, "bytes": 9, "url": url, **more}) + "\n"
 
-    found = analyze(stdin=line("http://a.example/?q") + line("http://a.example/x",
-                                                             not_stored="no-store"))
-    assert (found["requests"], found["skipped"]["uncacheable"]) == (1, 1)
+    found = analyze(stdin=line("http://a.example/?q")
+                    + line("http://a.example/private", not_stored="no-store")
+                    + line("http://a.example/large", not_stored="larger than max_object")
+                    + line("http://a.example/refused", not_stored="no room for it"))
+    assert (found["requests"], found["skipped"]["uncacheable"]) == (3, 1)
 
 
 @pytest.mark.parametrize("content, cause", [
