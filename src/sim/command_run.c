@@ -6,7 +6,7 @@
 #include "sim/words.h"
 
 /* Ours, Squid's three, the best known of today's, and the yardstick. */
-#define USUAL_POLICIES "lru,gdsf,lfuda,s3-fifo,luv,weblru2,offline"
+#define USUAL_POLICIES "auto,lru,gdsf,lfuda,s3-fifo,luv,weblru2,offline"
 
 enum {
     POLICY,
