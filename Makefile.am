@@ -34,6 +34,7 @@ include src/store/disk/local.mk
 include src/config/local.mk
 include src/report/local.mk
 include src/proxy/local.mk
+include src/admin/local.mk
 include src/sim/local.mk
 include src/cmd/local.mk
 include conf/local.mk

@@ -3,6 +3,9 @@
 
 #include "base/macros.h"
 
+/* What the C library adds to an allocation, on average. */
+#define MEM_OVERHEAD 16
+
 /* Each returns NULL when memory is short. */
 MUST_CHECK void *mem_alloc(size_t size);
 MUST_CHECK void *mem_zalloc(size_t size);

@@ -1,0 +1,2 @@
+sbin_PROGRAMS += webcache
+webcache_SOURCES = src/cmd/webcache.c

@@ -13,6 +13,17 @@ bool address_is_ipv4(const struct address *address)
     return memcmp(address->ip, mapped_ipv4.ip, IPV4_AT) == 0;
 }
 
+bool address_is_loopback(const struct address *address)
+{
+    return address_is_ipv4(address) ? address->ip[IPV4_AT] == 127
+                                    : address_same_ip(address, &(struct address){.ip[15] = 1});
+}
+
+bool address_is_unspecified(const struct address *address)
+{
+    return address_same_ip(address, &mapped_ipv4) || address_same_ip(address, &(struct address){0});
+}
+
 bool address_same_ip(const struct address *a, const struct address *b)
 {
     return memcmp(a->ip, b->ip, sizeof a->ip) == 0;

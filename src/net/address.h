@@ -16,6 +16,11 @@ struct address_text {
 };
 
 bool address_is_ipv4(const struct address *address);
+bool address_is_loopback(const struct address *address);
+
+/* 0.0.0.0 or ::, which is every local address to a listener and loopback to a caller. */
+bool address_is_unspecified(const struct address *address);
+
 bool address_same_ip(const struct address *a, const struct address *b);
 bool address_equal(const struct address *a, const struct address *b);
 

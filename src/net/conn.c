@@ -6,8 +6,10 @@
 
 #include <errno.h>
 #include <event2/event.h>
+#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/ioctl.h>
 #include <sys/sendfile.h>
 #include <unistd.h>
 
@@ -56,18 +58,33 @@ struct conn *conn_connect(const struct address *peer, struct task *task)
     return NULL;
 }
 
-bool conn_is_broken(struct conn *conn)
-{
-    if (!conn->failure)
-        getsockopt(conn->fd, SOL_SOCKET, SO_ERROR, &conn->failure, &(socklen_t){sizeof(int)});
-    return conn->failure != 0;
-}
-
 enum io conn_established(struct conn *conn)
 {
     if (!conn->writable)
         return IO_WAIT;
-    return conn_is_broken(conn) ? IO_FAILED : IO_DONE;
+    getsockopt(conn->fd, SOL_SOCKET, SO_ERROR, &conn->failure, &(socklen_t){sizeof(int)});
+    return conn->failure ? IO_FAILED : IO_DONE;
+}
+
+void conn_probe(struct conn *conn)
+{
+    if (conn->input != INPUT_MAYBE || conn->failure)
+        return;
+    char byte;
+    ssize_t count = recv(conn->fd, &byte, 1, MSG_PEEK);
+    if (count == 0)
+        conn->peer_closed = true;
+    else if (count < 0 && errno == EAGAIN)
+        conn->input = INPUT_NONE;
+    else if (count < 0)
+        conn->failure = errno;
+}
+
+struct address conn_local_address(const struct conn *conn)
+{
+    struct sockaddr_storage local = {0};
+    getsockname(conn->fd, (struct sockaddr *)&local, &(socklen_t){sizeof local});
+    return address_from_socket((struct sockaddr *)&local);
 }
 
 void conn_close(struct conn *conn)
@@ -80,11 +97,15 @@ void conn_close(struct conn *conn)
     mem_free(conn);
 }
 
-void conn_abort(struct conn *conn)
+void conn_arrange_reset(struct conn *conn)
 {
-    if (conn)
-        setsockopt(conn->fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));
-    conn_close(conn);
+    setsockopt(conn->fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));
+}
+
+bool conn_has_delivered(const struct conn *conn)
+{
+    int unsent = 0;
+    return ioctl(conn->fd, SIOCOUTQ, &unsent) != 0 || unsent == 0;
 }
 
 void conn_end_output(struct conn *conn)

@@ -53,14 +53,19 @@ enum io conn_established(struct conn *conn);
 
 void conn_close(struct conn *conn);
 
-/* Closes with a reset, so that the peer cannot take what it got for the whole. */
-void conn_abort(struct conn *conn);
+/* Makes conn_close send a reset, so that the peer cannot take what it got for the whole. */
+void conn_arrange_reset(struct conn *conn);
 
 /* Tells the peer that we will send no more. */
 void conn_end_output(struct conn *conn);
 
-/* Whether the peer has reset the connection. */
-bool conn_is_broken(struct conn *conn);
+/* Whether the peer has all that was sent. A reset would destroy the rest. */
+bool conn_has_delivered(const struct conn *conn);
+
+/* For a connection that is not being read: brings `peer_closed` and `failure` up to date. */
+void conn_probe(struct conn *conn);
+
+struct address conn_local_address(const struct conn *conn);
 
 /* Marks outgoing packets. */
 void conn_set_dscp(struct conn *conn, uint8_t dscp);
@@ -98,4 +103,12 @@ static inline void outbox_add(struct outbox *outbox, struct str bytes)
     if (bytes.len)
         outbox->pieces[outbox->first + outbox->count++] =
             (struct iovec){(void *)bytes.data, bytes.len};
+}
+
+/* A size for conn_receive that doubles from `smallest` until it exceeds `unused`. */
+static inline size_t conn_buffer_for(size_t unused, size_t smallest)
+{
+    while (smallest <= unused)
+        smallest *= 2;
+    return smallest;
 }

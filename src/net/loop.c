@@ -11,11 +11,6 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-/* Tasks that keep waking each other must not keep the loop from its sockets. */
-enum {
-    MAX_TASKS_A_TURN = 256
-};
-
 struct loop {
     struct event_base *events;
     struct event bell_event;
@@ -89,15 +84,21 @@ void loop_free(struct loop *loop)
     mem_free(loop);
 }
 
-static struct task *next_woken(struct loop *loop)
+/* Tasks woken meanwhile wait for the next turn, so that they cannot starve the sockets. */
+static void run_woken(struct loop *loop)
 {
+    struct list due;
+    list_init(&due);
     pthread_mutex_lock(&loop->lock);
     loop->may_sleep = false;
-    struct task *task = LIST_FRONT(&loop->woken, struct task, link);
-    if (task)
+    list_move_all(&due, &loop->woken);
+    for (struct task *task; (task = LIST_FRONT(&due, struct task, link));) {
         list_remove(&task->link);
+        pthread_mutex_unlock(&loop->lock);
+        task->run(task);
+        pthread_mutex_lock(&loop->lock);
+    }
     pthread_mutex_unlock(&loop->lock);
-    return task;
 }
 
 static bool prepare_to_sleep(struct loop *loop)
@@ -114,9 +115,7 @@ void loop_run(void)
     for (loop->stopped = false; !loop->stopped;) {
         loop->now = loop->wall_time = 0;
         event_base_loop(loop->events, EVLOOP_ONCE | (prepare_to_sleep(loop) ? 0 : EVLOOP_NONBLOCK));
-        struct task *task;
-        for (int i = 0; i < MAX_TASKS_A_TURN && (task = next_woken(loop)); i++)
-            task->run(task);
+        run_woken(loop);
         if (loop->hook)
             loop->hook(loop->hook_argument);
     }
@@ -271,6 +270,17 @@ void deadline_set(struct deadline *deadline, usec_t delay)
     deadline->at = loop_now() + delay;
     if (!deadline->armed_for || deadline->at < deadline->armed_for)
         arm(deadline);
+}
+
+bool deadline_allows(struct deadline *deadline, uint64_t progress, usec_t limit)
+{
+    uint64_t state = progress * 31 + (uint64_t)limit;
+    if (!deadline->at || state != deadline->state) {
+        deadline->state = state;
+        deadline_set(deadline, limit);
+        return true;
+    }
+    return !deadline_passed(deadline);
 }
 
 void deadline_free(struct deadline *deadline)

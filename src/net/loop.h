@@ -54,20 +54,20 @@ struct deadline {
     struct event timer;
     struct task *task;
     usec_t at, armed_for; /* 0 for none */
+    uint64_t state;
 };
 
 void deadline_init(struct deadline *deadline, struct task *task);
 void deadline_set(struct deadline *deadline, usec_t delay);
 void deadline_free(struct deadline *deadline);
 
+/* Call before each wait. False once `limit` has passed with no change in `progress`, which is any
+ * number that moves when things go well. */
+MUST_CHECK bool deadline_allows(struct deadline *deadline, uint64_t progress, usec_t limit);
+
 static inline void deadline_clear(struct deadline *deadline)
 {
     deadline->at = 0;
-}
-
-static inline bool deadline_is_set(const struct deadline *deadline)
-{
-    return deadline->at != 0;
 }
 
 static inline bool deadline_passed(const struct deadline *deadline)

@@ -1,0 +1,132 @@
+#include "admin/process.h"
+
+#include "base/str.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <grp.h>
+#include <limits.h>
+#include <pwd.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+bool process_find_user(const char *name, struct identity *user, struct error *error)
+{
+    *user = (struct identity){.name = name, .uid = geteuid(), .gid = getegid()};
+    if (geteuid() != 0)
+        return true;
+    const struct passwd *entry = getpwnam(name);
+    if (!entry)
+        return error_set(error, "there is no user \"%s\" to run as; create it, or set `user`", name);
+    *user = (struct identity){entry->pw_uid != 0, name, entry->pw_uid, entry->pw_gid};
+    return true;
+}
+
+bool process_become(const struct identity *user, struct error *error)
+{
+    return !user->changes ||
+           (initgroups(user->name, user->gid) == 0 && setgid(user->gid) == 0 &&
+            setuid(user->uid) == 0) ||
+           error_set(error, "cannot become user \"%s\": %m", user->name);
+}
+
+static bool make_with_parents(const char *path)
+{
+    char partial[PATH_MAX];
+    errno = ENAMETOOLONG;
+    if (!str_to_c(str_from(path), partial, sizeof partial))
+        return false;
+    for (char *slash = partial; (slash = strchr(slash + 1, '/')) && slash[1];) {
+        *slash = '\0';
+        mkdir(partial, 0755);
+        *slash = '/';
+    }
+    return mkdir(path, 0750) == 0 || errno == EEXIST;
+}
+
+static bool is_empty(DIR *directory)
+{
+    for (const struct dirent *entry; (entry = readdir(directory));)
+        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0 &&
+            strcmp(entry->d_name, "lost+found") != 0)
+            return false;
+    return true;
+}
+
+bool process_provide_directory(const char *path, const struct identity *user, struct error *error)
+{
+    if (!make_with_parents(path))
+        return error_set(error, "cannot create %s: %m", path);
+    /* A link may have been planted by the user, so what it points to is never given away. */
+    int fd = user->changes ? open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC) : -1;
+    DIR *directory = fd < 0 ? NULL : fdopendir(fd);
+    if (!directory)
+        return true;
+    struct stat status;
+    bool is_ours_to_give = fstat(fd, &status) == 0 && status.st_uid == 0 &&
+                           !(status.st_mode & S_IWOTH) && is_empty(directory);
+    bool ok = !is_ours_to_give || fchown(fd, user->uid, user->gid) == 0 ||
+              error_set(error, "cannot give %s to user \"%s\": %m", path, user->name);
+    closedir(directory);
+    return ok;
+}
+
+void process_prepare(void)
+{
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+}
+
+int process_lock_pid_file(const char *path, struct error *error)
+{
+    int fd = open(path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0644);
+    if (fd >= 0 && flock(fd, LOCK_EX | LOCK_NB) == 0 && ftruncate(fd, 0) == 0 &&
+        dprintf(fd, "%ld\n", (long)getpid()) > 0)
+        return fd;
+    if (errno == EWOULDBLOCK)
+        error_set(error, "webcache is already running: %s is locked", path);
+    else
+        error_set(error, "cannot write the PID file %s: %m", path);
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}
+
+void process_unlock_pid_file(const char *path, int fd)
+{
+    /* Having dropped root, we may be able to empty the file though not to remove it. */
+    if (unlink(path) != 0 && ftruncate(fd, 0) != 0)
+        diag(DIAG_WARNING, "cannot remove %s: %m", path);
+    close(fd);
+}
+
+void process_notify(const char *state)
+{
+    /* Connected at the first call, while we may still be root. */
+    static int fd = -1;
+    struct str name = str_from(getenv("NOTIFY_SOCKET"));
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (fd < 0 && name.len && str_to_c(name, address.sun_path, sizeof address.sun_path)) {
+        if (address.sun_path[0] == '@')
+            address.sun_path[0] = '\0';
+        fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+        if (connect(fd, (struct sockaddr *)&address,
+                    offsetof(struct sockaddr_un, sun_path) + name.len) != 0)
+            diag(DIAG_WARNING, "cannot reach the service manager at %s: %m", name.data);
+    }
+    if (fd >= 0 && state[0])
+        send(fd, state, strlen(state), MSG_NOSIGNAL);
+}

@@ -1,0 +1,75 @@
+/* The daemon's command line. */
+#include "admin/service.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define CONFIG_DEFAULT_PATH "/etc/webcache.yaml"
+
+enum { EXIT_USAGE = 2 };
+
+static const char usage[] =
+    "usage: webcache [-N] [-f FILE] [-k parse]\n"
+    "\n"
+    "A forward HTTP caching proxy.\n"
+    "\n"
+    "  -f FILE    the configuration (default: " CONFIG_DEFAULT_PATH ")\n"
+    "  -k parse   check the configuration and exit\n"
+    "  -N         stay in the foreground, as it does anyway\n"
+    "  -v         print the version\n"
+    "  -h         print this help\n";
+
+static int run(const char *path, bool only_parse)
+{
+    struct error error;
+    if (!path && (only_parse || access(CONFIG_DEFAULT_PATH, F_OK) == 0 || errno != ENOENT))
+        path = CONFIG_DEFAULT_PATH;
+    if (!path)
+        diag(DIAG_NOTICE, "there is no " CONFIG_DEFAULT_PATH ", so the defaults apply");
+    struct config *config = config_load(path, &error);
+    bool ok = config && (only_parse || service_run(config, &error));
+    if (!ok)
+        diag(DIAG_ERROR, "%s", error.text);
+    else if (only_parse)
+        diag(DIAG_NOTICE, "%s is valid", path);
+    config_release(config);
+    return ok ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+    static const struct option long_options[] = {
+        {"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'v'}, {0}};
+    const char *path = NULL, *action = NULL;
+    for (int option; (option = getopt_long(argc, argv, "Nf:k:vh", long_options, NULL)) != -1;) {
+        switch (option) {
+        case 'N':
+            break;
+        case 'f':
+            path = optarg;
+            break;
+        case 'k':
+            action = optarg;
+            break;
+        case 'v':
+            puts(PACKAGE_STRING);
+            return EXIT_SUCCESS;
+        case 'h':
+            fputs(usage, stdout);
+            return EXIT_SUCCESS;
+        default:
+            fputs(usage, stderr);
+            return EXIT_USAGE;
+        }
+    }
+    if (optind < argc)
+        diag(DIAG_ERROR, "unexpected \"%s\"; a configuration file goes after -f", argv[optind]);
+    else if (action && strcmp(action, "parse") != 0)
+        diag(DIAG_ERROR, "-k knows only \"parse\", not \"%s\"", action);
+    else
+        return run(path, action != NULL);
+    return EXIT_USAGE;
+}

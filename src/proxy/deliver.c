@@ -1,0 +1,164 @@
+/* The last step for a stored response: sends it, or the parts asked for, from the open reader. */
+#include "proxy/fetch.h"
+#include "proxy/reply.h"
+#include "proxy/stored_head.h"
+
+static struct http_range range_at(const struct delivery *delivery, size_t index)
+{
+    return delivery->ranges ? delivery->ranges->items[index]
+                            : (struct http_range){0, OBJECT_LENGTH_UNKNOWN};
+}
+
+static size_t range_count(const struct delivery *delivery)
+{
+    return delivery->ranges ? delivery->ranges->count : 1;
+}
+
+/* The stored body has let us down, but the client has been promised nothing yet. */
+static enum step start_over(struct request *request)
+{
+    bool was_just_fetched = request->cache.stored;
+    reader_close(&request->reader);
+    request->withheld = request->record.content_type = STR("");
+    request->record.object_size = -1;
+    if (was_just_fetched || request->must_fetch)
+        return reply_problem(request, PROBLEM_NO_RESPONSE, NULL);
+    request->must_fetch = true;
+    return request_go(request, lookup_request);
+}
+
+static enum step fail(struct request *request, bool timed_out)
+{
+    if (!request->delivery->head_is_out)
+        return start_over(request);
+    if (timed_out || request->origin_timed_out)
+        request->record.ending = ENDING_TIMED_OUT;
+    return STEP_BROKEN;
+}
+
+static enum step fetch_missing(struct request *request, struct http_range wanted)
+{
+    if (request->directives.only_if_cached || !fetch_gap(request, wanted))
+        return fail(request, false);
+    if (request->cache.hit) {
+        request->cache.hit = false;
+        request->cache.forward = "partial";
+        request->record.result = RESULT_MISS;
+    }
+    return STEP_AGAIN;
+}
+
+static enum step await_body(struct request *request, enum reading reading)
+{
+    bool may_go_elsewhere = reading == READ_WAIT && !request->delivery->head_is_out;
+    enum step outcome = request_await_limited(
+        request, request->reader.position,
+        may_go_elsewhere ? DISK_PATIENCE : request->config->timeouts.read + SECONDS(1));
+    return outcome == STEP_AGAIN ? fail(request, true) : outcome;
+}
+
+static bool queue_head(struct request *request)
+{
+    if (request->delivery->head_is_out)
+        return true;
+    if (!request->cache.stored)
+        store_note_hit(request->store, request->reader.object);
+    request->delivery->head_is_out = true;
+    return stored_head_queue(request);
+}
+
+static bool queue_data(struct request *request, struct str data)
+{
+    struct delivery *delivery = request->delivery;
+    struct outbox *outbox = &request->outbox;
+    if (range_count(delivery) > 1 && !delivery->part_has_begun) {
+        struct buf part = buf_in_arena(&request->arena, KB(1) / 4);
+        http_write_part_head(&part, &delivery->multipart, range_at(delivery, delivery->index));
+        if (part.failed)
+            return false;
+        outbox_add(outbox, buf_str(&part));
+        delivery->part_has_begun = true;
+    }
+    if (delivery->chunked) {
+        delivery->chunk_head = http_chunk_head(data.len);
+        outbox_add(outbox, (struct str){delivery->chunk_head.text, delivery->chunk_head.len});
+    }
+    outbox_add(outbox, data);
+    if (delivery->chunked)
+        outbox_add(outbox, STR("\r\n"));
+    return true;
+}
+
+static enum step end_range(struct request *request)
+{
+    struct delivery *delivery = request->delivery;
+    if (++delivery->index < range_count(delivery)) {
+        delivery->part_has_begun = false;
+        reader_aim(&request->reader, range_at(delivery, delivery->index));
+        return STEP_AGAIN;
+    }
+    request->record.object_size = (int64_t)object_length(request->reader.object);
+    if (range_count(delivery) == 1 && !delivery->chunked)
+        return request_go(request, request_send_rest);
+    struct buf end = {.arena = &request->arena};
+    if (delivery->chunked)
+        http_write_last_chunk(&end, request->trailers);
+    else
+        http_write_multipart_end(&end, &delivery->multipart);
+    outbox_add(&request->outbox, buf_str(&end));
+    return end.failed ? STEP_BROKEN : request_go(request, request_send_rest);
+}
+
+/* The head waits for the first bytes from a disk, so that damage there can still become a miss. */
+static enum step send_body(struct request *request)
+{
+    struct reader *reader = &request->reader;
+    for (int round = 0; round < RELAY_ROUNDS_A_TURN; round++) {
+        enum step flushed = request_flush(request);
+        if (flushed != STEP_AGAIN)
+            return flushed;
+        struct str data;
+        enum reading reading = reader_next(reader, &data);
+        if (reading == READ_FAILED)
+            return fail(request, false);
+        if (reading == READ_MISSING)
+            return fetch_missing(request, (struct http_range){reader->position, reader->end});
+        if (reading == READ_WAIT)
+            return await_body(request, reading);
+        if (!queue_head(request) || (reading == READ_READY && !queue_data(request, data)))
+            return STEP_BROKEN;
+        if (reading == READ_END)
+            return end_range(request);
+        if (reading == READ_COMING && outbox_is_empty(&request->outbox))
+            return await_body(request, reading);
+    }
+    task_wake(&request->client->task);
+    return STEP_WAIT;
+}
+
+/* If bytes are missing, the origin must first show that it still has this version. */
+static enum step survey(struct request *request)
+{
+    const struct delivery *delivery = request->delivery;
+    for (size_t i = 0; i < range_count(delivery) && !request->cache.stored; i++) {
+        struct http_range range = range_at(delivery, i);
+        reader_aim(&request->reader, range);
+        enum reading reading = reader_survey(&request->reader, range);
+        if (reading == READ_MISSING)
+            return fetch_missing(request, range);
+        if (reading != READ_READY)
+            return reading == READ_FAILED ? fail(request, false) : await_body(request, reading);
+    }
+    reader_aim(&request->reader, range_at(delivery, 0));
+    return request_go(request, send_body);
+}
+
+enum step deliver_object(struct request *request)
+{
+    request->delivery = stored_head_plan(request);
+    if (!request->delivery)
+        return reply_problem(request, PROBLEM_OVERLOAD, "out of memory");
+    if (request->delivery->has_body)
+        return request_go(request, survey);
+    return queue_head(request) ? request_go(request, request_send_rest) : STEP_BROKEN;
+}

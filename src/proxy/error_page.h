@@ -1,0 +1,11 @@
+/* Error pages: what failed, and what to try. */
+#pragma once
+
+#include "http/url.h"
+#include "proxy/trouble.h"
+
+unsigned error_page_status(const struct trouble *trouble);
+
+/* `url` may be zeroed. */
+void error_page_write(struct buf *out, const struct trouble *trouble, const struct http_url *url,
+                      struct str hostname);

@@ -1,0 +1,269 @@
+#include "proxy/keep.h"
+
+#include "http/conditional.h"
+#include "http/storable.h"
+#include "http/stored.h"
+#include "http/vary.h"
+#include "http/write.h"
+#include "proxy/origin_head.h"
+
+struct judgement {
+    struct description description;
+    bool storable;
+    bool only_for_this_request; /* it is the request that keeps the response from being stored */
+};
+
+static bool refuse(struct keeping *keeping, const char *why)
+{
+    keeping->not_stored = str_from(why);
+    return false;
+}
+
+static bool may_store(struct fetch *fetch, const struct http_head *response,
+                      struct judgement *judgement, struct keeping *keeping)
+{
+    struct request *request = fetch->request;
+    struct description *is = &judgement->description;
+    if (!request_may_cache(request, &is->server, http_value(response, HTTP_CONTENT_TYPE),
+                           &keeping->rule))
+        return refuse(keeping, FORBIDDEN_BY_RULE.data);
+    struct http_head asked = request->head;
+    asked.method = HTTP_GET;
+    enum http_storable verdict = http_may_store(&asked, response, &is->freshness, keeping->rule);
+    if (verdict == HTTP_STORABLE && fetch->upstream.owner)
+        verdict = HTTP_UNSTORABLE_AUTHORIZATION;
+    judgement->only_for_this_request =
+        verdict == HTTP_UNSTORABLE_REQUEST_NO_STORE || verdict == HTTP_UNSTORABLE_AUTHORIZATION;
+    return verdict == HTTP_STORABLE || refuse(keeping, http_storable_text(verdict));
+}
+
+static struct judgement judge(struct fetch *fetch, const struct http_head *response,
+                              struct keeping *keeping)
+{
+    struct request *request = fetch->request;
+    struct judgement judgement = {.description = {
+        .key = request->url.text,
+        .freshness =
+            http_freshness_of(response, &request->url, fetch->request_time, fetch->response_time),
+        .server = fetch->upstream.conn->peer,
+        .status = response->status == 206 ? 200 : response->status,
+    }};
+    judgement.storable = may_store(fetch, response, &judgement, keeping);
+    return judgement;
+}
+
+/* Writes the description's strings, which a response that is passed on never needs. */
+static bool describe(struct fetch *fetch, const struct http_head *response,
+                     struct judgement *judgement, struct keeping *keeping)
+{
+    struct description *is = &judgement->description;
+    struct buf head = buf_in_arena(&fetch->arena, response->size + KB(1) / 8);
+    struct buf variant = {.arena = &fetch->arena}, withheld = {.arena = &fetch->arena};
+    http_write_status_line(&head, is->status,
+                           is->status == response->status ? response->reason : STR(""));
+    http_write_stored(&head, response, fetch->response_time);
+    http_write_withheld(&withheld, response);
+    if (judgement->storable)
+        http_write_variant(&variant, response, &fetch->request->head);
+    is->head = buf_str(&head);
+    is->variant = buf_str(&variant);
+    keeping->withheld = buf_str(&withheld);
+    return !(head.failed || variant.failed || withheld.failed) || refuse(keeping, "out of memory");
+}
+
+/* Applies the response's fields to `stored`. Returns whether others may see the result. */
+static bool confirm(struct fetch *fetch, struct object *stored, struct keeping *keeping)
+{
+    struct store *store = fetch->request->store;
+    struct http_head merged;
+    if (!http_stored_update(object_fields(stored), stored->is.status, &fetch->response,
+                            &fetch->arena, &merged))
+        return false;
+    struct judgement judgement = judge(fetch, &merged, keeping);
+    if (!describe(fetch, &merged, &judgement, keeping))
+        return false;
+    judgement.description.class_id = stored->is.class_id;
+    if (judgement.storable && str_equal(judgement.description.variant, stored->is.variant) &&
+        !fetch->flight.outdated) {
+        keeping->object = store_refresh(store, stored, &judgement.description);
+        return keeping->object != NULL;
+    }
+    if (!judgement.only_for_this_request)
+        store_remove(store, stored);
+    keeping->object = object_redescribe(stored, &judgement.description);
+    return false;
+}
+
+/* Which bytes of how long a body the response holds. */
+static bool find_extent(const struct fetch *fetch, struct http_range *range, uint64_t *length)
+{
+    const struct http_framing *framing = &fetch->framing;
+    bool is_sized = framing->kind == HTTP_BY_LENGTH || framing->kind == HTTP_NO_BODY;
+    uint64_t size = framing->kind == HTTP_BY_LENGTH ? framing->length : 0;
+    if (fetch->response.status != 206) {
+        *length = is_sized ? size : OBJECT_LENGTH_UNKNOWN;
+        *range = (struct http_range){0, *length};
+        return true;
+    }
+    return http_has_one(&fetch->response, HTTP_CONTENT_RANGE) &&
+           http_parse_content_range(http_value(&fetch->response, HTTP_CONTENT_RANGE), range, length) &&
+           *length != HTTP_UNKNOWN_LENGTH && (!is_sized || size == range->end - range->start);
+}
+
+static bool is_part_of(const struct fetch *fetch, const struct object *object, uint64_t length)
+{
+    return object->is.status == 200 && length == object_length(object) &&
+           http_may_combine(object_fields(object), &fetch->response);
+}
+
+/* A part of the version that is stored adds to it, rather than replacing it. */
+static bool add_part(struct fetch *fetch, const struct offer *offer, struct keeping *keeping)
+{
+    struct request *request = fetch->request;
+    struct object *stored = fetch->stored ? object_hold(fetch->stored)
+                                          : store_find(request->store, request->key, &request->head);
+    bool is_same = stored && is_part_of(fetch, stored, offer->length);
+    if (is_same && confirm(fetch, stored, keeping) && keeping->object->spool) {
+        fill_open(&fetch->fill, request->store, keeping->object, offer->range, &fetch->task);
+        keeping->kept = KEPT_ARRIVING;
+    }
+    object_release(stored);
+    return is_same;
+}
+
+static bool store_new(struct fetch *fetch, struct offer *offer, struct keeping *keeping)
+{
+    struct request *request = fetch->request;
+    struct str fields = offer->description.head;
+    str_cut(&fields, '\n');
+    offer->resumable = offer->description.status == 200 && http_strong_validator(fields).len;
+    enum refusal refusal =
+        store_begin(request->store, &fetch->flight, offer, &fetch->fill, &fetch->task);
+    flight_set_passing(request->store, request->key, refusal == REFUSAL_TOO_LARGE);
+    if (refusal)
+        return refuse(keeping, store_refusal_text(refusal));
+    /* If the origin ignores ranges, stopping early would only mean starting again. */
+    fetch->fill.unattended = fetch->purpose == FETCH_TO_REFRESH ||
+                             (http_has(&request->head, HTTP_RANGE) && fetch->response.status == 200 &&
+                              offer->length != OBJECT_LENGTH_UNKNOWN);
+    keeping->object = object_hold(fetch->fill.object);
+    keeping->kept = KEPT_ARRIVING;
+    return true;
+}
+
+/* Such an answer says nothing of what the URL holds. */
+static bool is_incidental(unsigned status)
+{
+    return status == 304 || status == 400 || status == 412 || status == 416 || status == 429 ||
+           status >= 500;
+}
+
+static void keep_body(struct fetch *fetch, struct keeping *keeping)
+{
+    struct request *request = fetch->request;
+    const struct http_head *response = &fetch->response;
+    struct judgement judgement = judge(fetch, response, keeping);
+    struct offer offer = {0};
+    if (!find_extent(fetch, &offer.range, &offer.length)) {
+        refuse(keeping, "several parts, or a part of unknown size");
+        return;
+    }
+    if (judgement.storable && response->status == 206 && add_part(fetch, &offer, keeping))
+        return;
+    bool stored = judgement.storable && describe(fetch, response, &judgement, keeping);
+    offer.description = judgement.description;
+    stored = stored && store_new(fetch, &offer, keeping);
+    if (judgement.only_for_this_request || is_incidental(response->status))
+        return;
+    if (!judgement.storable)
+        flight_set_passing(request->store, request->key, true);
+    if (fetch->stored && !(stored && str_equal(offer.description.variant, fetch->stored->is.variant)))
+        store_remove(request->store, fetch->stored);
+}
+
+static bool confirms_stored(const struct fetch *fetch)
+{
+    const struct http_framing *framing = &fetch->framing;
+    const struct object *stored = fetch->stored;
+    bool same_length = !framing->has_length || framing->length == object_length(stored);
+    return (fetch->response.status == 304 || (stored->is.status == 200 && same_length)) &&
+           http_update_selects(object_fields(stored), &fetch->response);
+}
+
+/* For a 304 to our validators, or a 200 to a HEAD. Returns whether others may see the result. */
+static bool keep_fields(struct fetch *fetch, struct keeping *keeping)
+{
+    bool shared = false;
+    if (confirms_stored(fetch))
+        shared = confirm(fetch, fetch->stored, keeping);
+    else
+        store_remove(fetch->request->store, fetch->stored);
+    if (keeping->object)
+        keeping->kept = KEPT_CONFIRMED;
+    else if (fetch->response.status == 304)
+        keeping->kept = KEPT_ASK_AGAIN;
+    return shared;
+}
+
+static void invalidate(struct fetch *fetch)
+{
+    struct request *request = fetch->request;
+    struct str keys[HTTP_MAX_INVALIDATED];
+    size_t count = http_invalidated_urls(request->head.method, &request->url, &fetch->response,
+                                         &fetch->arena, keys);
+    for (size_t i = 0; i < count; i++)
+        store_purge(request->store, keys[i]);
+}
+
+struct keeping keep_response(struct fetch *fetch, struct reader *reader)
+{
+    struct keeping keeping = {.not_stored = fetch->request->record.not_stored};
+    unsigned status = fetch->response.status;
+    bool is_head = origin_head_method(fetch) == HTTP_HEAD, shared = false;
+    if (!fetch->request->may_cache) {
+        invalidate(fetch);
+    } else if ((status == 304 && fetch->validates) || (status == 200 && is_head && fetch->stored)) {
+        shared = keep_fields(fetch, &keeping);
+    } else if (is_head) {
+        refuse(&keeping, http_storable_text(HTTP_UNSTORABLE_METHOD));
+    } else {
+        keep_body(fetch, &keeping);
+        shared = keeping.kept == KEPT_ARRIVING;
+    }
+    if (reader && (keeping.kept == KEPT_ARRIVING || keeping.kept == KEPT_CONFIRMED))
+        reader_open(reader, object_hold(keeping.object), fetch->driver);
+    if (keeping.kept != KEPT_ASK_AGAIN)
+        flight_end(&fetch->flight, shared ? keeping.object : NULL);
+    return keeping;
+}
+
+bool keep_may_serve_stale(const struct fetch *fetch, const struct http_refresh_rule **rule)
+{
+    const struct request *request = fetch->request;
+    const struct object *stored = fetch->stored;
+    unsigned status = fetch->has_response ? fetch->response.status : 0;
+    enum problem problem = fetch->trouble.problem;
+    if (!stored || (status ? status < 500 : problem == PROBLEM_DENIED || problem == PROBLEM_LOOP))
+        return false;
+    return request_may_cache(request, &stored->is.server, stored->content_type, rule) &&
+           http_may_serve_on_error(&stored->is.freshness, &request->directives, *rule, status,
+                                   loop_wall_time());
+}
+
+bool keep_gap(struct fetch *fetch)
+{
+    struct fill *fill = &fetch->fill;
+    unsigned status = fetch->response.status;
+    struct http_range range;
+    uint64_t length;
+    bool has_bytes = (status == 200 || status == 206) && find_extent(fetch, &range, &length);
+    /* Less than a block would leave the same gap to be asked for again. */
+    if (has_bytes && is_part_of(fetch, fill->object, length) && range.start <= fill->start &&
+        range.end >= MIN(fill->end, fill->start + DISK_BLOCK_SIZE)) {
+        fill_confirm(fill, range, status == 200);
+        return true;
+    }
+    if (status < 500 && status != 429)
+        store_remove(fetch->request->store, fill->object);
+    return false;
+}

@@ -1,0 +1,204 @@
+/* The second step: can the cache answer, now or once another request's fetch arrives? */
+#include "http/conditional.h"
+#include "http/storable.h"
+#include "proxy/fetch.h"
+#include "proxy/reply.h"
+#include "store/load.h"
+
+/* How long a request waits for the head of another's response before it asks for itself. */
+#define COLLAPSE_PATIENCE SECONDS(5)
+
+/* The first wait may bring the wrong variant. */
+enum { MAX_WAITS = 2 };
+
+static step_fn search, consider;
+
+static enum step await_flight(struct request *request)
+{
+    if (passenger_is_waiting(&request->passenger)) {
+        enum step outcome = request_await_limited(request, 0, COLLAPSE_PATIENCE);
+        if (outcome != STEP_AGAIN)
+            return outcome;
+        passenger_leave(&request->passenger);
+    }
+    request->waits = request->passenger.other_variant ? request->waits + 1 : MAX_WAITS;
+    request->cache.collapsed = request->reader.object != NULL;
+    return request_go(request, request->reader.object ? consider : search);
+}
+
+/* Whether the response is likely to be of use to other requests. */
+static bool may_share(const struct request *request, const struct fetch *fetch)
+{
+    const struct http_head *head = &request->head;
+    return request->config->cache.collapse && head->method == HTTP_GET &&
+           !request->directives.no_store && !http_has(head, HTTP_AUTHORIZATION) &&
+           (fetch->validates || !(head->present & HTTP_VALIDATION_FIELDS)) &&
+           (!http_has(head, HTTP_RANGE) || store_has_disk(request->store)) &&
+           !flight_is_passing(request->store, request->key);
+}
+
+/* Waiting is no use if the result would have to be validated all the same. */
+static bool may_wait(const struct request *request)
+{
+    const struct http_verdict *verdict = &request->cache.verdict;
+    bool never_fresh = request->cache.has_age && verdict->age + verdict->ttl <= 0;
+    return request->waits < MAX_WAITS && !request->must_fetch && !never_fresh &&
+           !request->directives.no_cache && request->directives.max_age != 0;
+}
+
+/* A flight may have landed between the search and the start of this one. */
+static bool was_overtaken(struct request *request, struct fetch *fetch)
+{
+    struct object *object = store_find(request->store, request->key, &request->head);
+    if (!object || object == fetch->stored) {
+        object_release(object);
+        return false;
+    }
+    flight_end(&fetch->flight, object);
+    reader_open(&request->reader, object, &request->client->task);
+    request->waits++;
+    return true;
+}
+
+/* Any object that the request has open is one that it cannot use as it is. */
+static enum step ask_origin(struct request *request, const char *why, bool validate)
+{
+    request->record.result = request->directives.no_cache && request->may_cache && !validate
+                                 ? RESULT_CLIENT_REFRESH_MISS
+                                 : RESULT_MISS;
+    if (request->directives.only_if_cached)
+        return reply_problem(request, PROBLEM_NOT_CACHED, NULL);
+    struct fetch *fetch = fetch_new(request, request->reader.object, validate);
+    if (!fetch)
+        return reply_problem(request, PROBLEM_OVERLOAD, "out of memory");
+    reader_close(&request->reader);
+    bool shares = request->may_cache && may_share(request, fetch);
+    bool waits = shares && may_wait(request);
+    request->cache = (struct cache_status){.forward = why};
+
+    if (waits) {
+        request->passenger = (struct passenger){
+            .request = &request->head, .reader = &request->reader, .task = &request->client->task};
+        bool leads = flight_start_or_join(&fetch->flight, request->store, request->key,
+                                          &request->passenger);
+        if (!leads || was_overtaken(request, fetch)) {
+            fetch_free(fetch);
+            return request_go(request, leads ? consider : await_flight);
+        }
+    } else if (request->may_cache) {
+        flight_start(&fetch->flight, request->store, request->key, shares);
+    }
+    request->fetch = fetch;
+    return request_go(request, forward_request);
+}
+
+static enum step miss(struct request *request)
+{
+    request->cache.has_age = false;
+    return ask_origin(request, "uri-miss", false);
+}
+
+static enum step bypass(struct request *request, const char *why, struct str not_stored)
+{
+    reader_close(&request->reader);
+    request->may_cache = false;
+    request->record.not_stored = not_stored;
+    return ask_origin(request, why, false);
+}
+
+static enum step hit(struct request *request, bool from_disk)
+{
+    const struct object *object = request->reader.object;
+    struct cache_status *cache = &request->cache;
+    if (cache->collapsed || object_is_arriving(object)) {
+        request->record.result = RESULT_CF_HIT;
+    } else {
+        from_disk |= object->spool && object->volume;
+        request->record.result = from_disk ? RESULT_HIT : RESULT_MEM_HIT;
+    }
+    if (cache->verdict.ttl <= 0)
+        request->record.result = RESULT_STALE_HIT;
+    if (!cache->collapsed)
+        cache->forward = NULL;
+    cache->hit = true;
+    return request_go(request, deliver_object);
+}
+
+static enum step judge(struct request *request, bool from_disk)
+{
+    struct object *object = request->reader.object;
+    const struct http_refresh_rule *rule;
+    /* The rules see the address that the object came from, so a hit needs no DNS. */
+    if (!request_may_reach(request, &object->is.server)) {
+        reader_close(&request->reader);
+        request->waits = MAX_WAITS;
+        return miss(request);
+    }
+    if (!request_may_cache(request, &object->is.server, object->content_type, &rule))
+        return bypass(request, "bypass", FORBIDDEN_BY_RULE);
+
+    struct cache_status *cache = &request->cache;
+    cache->verdict = http_judge(&object->is.freshness, &request->directives, rule, loop_wall_time());
+    cache->has_age = true;
+    switch (cache->verdict.reuse) {
+    case HTTP_REUSE_AND_REFRESH:
+        fetch_in_background(request, object);
+        return hit(request, from_disk);
+    case HTTP_REUSE_VALIDATE:
+        return ask_origin(request, cache->verdict.ttl > 0 ? "request" : "stale", true);
+    case HTTP_REUSE_RELOAD:
+        return ask_origin(request, "request", false);
+    default:
+        return hit(request, from_disk);
+    }
+}
+
+static enum step consider(struct request *request)
+{
+    return judge(request, false);
+}
+
+static enum step await_load(struct request *request)
+{
+    if (!load_is_done(request->load)) {
+        enum step outcome = request_await_limited(request, 0, DISK_PATIENCE);
+        if (outcome != STEP_AGAIN)
+            return outcome;
+    }
+    struct object *object = load_end(request->load);
+    request->load = NULL;
+    if (!object)
+        return miss(request);
+    reader_open(&request->reader, object, &request->client->task);
+    return judge(request, true);
+}
+
+static enum step search(struct request *request)
+{
+    struct task *task = &request->client->task;
+    struct object *object = store_find(request->store, request->key, &request->head);
+    if (object) {
+        reader_open(&request->reader, object, task);
+        return judge(request, false);
+    }
+    request->load = load_start(request->store, request->key, &request->head, task);
+    return request->load ? request_go(request, await_load) : miss(request);
+}
+
+enum step lookup_request(struct request *request)
+{
+    const struct http_head *head = &request->head;
+    if (request->must_fetch)
+        return miss(request);
+    request->directives = http_request_directives(head);
+    request->key = key_from(request->url.text);
+    request->record.result = RESULT_MISS;
+    if (head->method != HTTP_GET && head->method != HTTP_HEAD)
+        return bypass(request, "method", str_from(http_storable_text(HTTP_UNSTORABLE_METHOD)));
+    if (!http_may_look_up(head) || !request->body_is_read || fetch_is_upgrade(head))
+        return bypass(request, "bypass", STR("a request that only the origin can answer"));
+    if (rules_check(request->config->cache.rules, &request->facts, NULL) == VERDICT_DENY)
+        return bypass(request, "bypass", FORBIDDEN_BY_RULE);
+    request->may_cache = true;
+    return search(request);
+}

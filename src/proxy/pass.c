@@ -1,0 +1,81 @@
+/* The last step for a response that is not stored: relays it as it comes. */
+#include "http/write.h"
+#include "proxy/fetch.h"
+#include "proxy/reply.h"
+
+static enum step await_origin(struct request *request)
+{
+    struct fetch *fetch = request->fetch;
+    if (deadline_allows(&fetch->deadline, fetch_progress(fetch), request->config->timeouts.read))
+        return request_await_other(request, fetch_progress(fetch));
+    request->record.ending = ENDING_TIMED_OUT;
+    return STEP_BROKEN;
+}
+
+static enum step relay_body(struct request *request)
+{
+    struct fetch *fetch = request->fetch;
+    if (!fetch_upload(fetch))
+        return STEP_BROKEN;
+    switch (relay_step(&fetch->download)) {
+    case FLOW_END:
+        if (fetch->response.status == 200 && request->head.method != HTTP_HEAD)
+            request->record.object_size = (int64_t)fetch->download.body.decoded;
+        return STEP_DONE;
+    case FLOW_WAIT_INPUT:
+        return await_origin(request);
+    case FLOW_WAIT_OUTPUT:
+        deadline_clear(&fetch->deadline);
+        return request_await_client(request);
+    default:
+        if (request->client->conn->failure || outbox_is_empty(&fetch->download.outbox) ||
+            request->client->conn->bytes_out != request->sent_before)
+            return STEP_BROKEN;
+        /* Not even the head has gone out, so there is still time for an error page. */
+        request->keep_alive = false;
+        return fetch->download.body.error
+                   ? reply_problem(request, PROBLEM_BAD_RESPONSE, fetch->download.body.error)
+                   : reply_problem(request, PROBLEM_NO_RESPONSE, NULL);
+    }
+}
+
+/* Browsers try NTLM through a proxy only if it says that it keeps their connection apart. */
+static void offer_session_login(struct buf *head, const struct http_head *response)
+{
+    struct http_list challenges = http_list_of(response, HTTP_WWW_AUTHENTICATE);
+    for (struct str challenge; response->status == 401 && http_list_next(&challenges, &challenge);) {
+        if (upstream_is_session_scheme(challenge)) {
+            buf_add(head, STR("Proxy-Support: Session-Based-Authentication\r\n"));
+            return;
+        }
+    }
+}
+
+enum step pass_response(struct request *request)
+{
+    struct fetch *fetch = request->fetch;
+    const struct http_head *response = &fetch->response;
+    const struct http_framing *framing = &fetch->framing;
+    bool is_sized = framing->kind == HTTP_BY_LENGTH || framing->kind == HTTP_NO_BODY;
+    bool chunked = !is_sized && request->head.minor_version > 0;
+
+    struct buf head = reply_begin_head(request, response->size);
+    http_write_status_line(&head, response->status, response->reason);
+    http_write_end_to_end(&head, response, chunked ? 0 : HTTP_BIT(HTTP_TRAILER));
+    if (!http_has(response, HTTP_DATE))
+        http_write_date_field(&head, fetch->response_time);
+    if (chunked)
+        buf_add(&head, STR("Transfer-Encoding: chunked\r\n"));
+    else if (is_sized && framing->has_length && response->status != 204)
+        http_write_number(&head, HTTP_CONTENT_LENGTH, framing->length);
+    offer_session_login(&head, response);
+    reply_end_head(request, &head, response->status, is_sized || chunked);
+    if (head.failed)
+        return STEP_BROKEN;
+
+    request->record.content_type = http_value(response, HTTP_CONTENT_TYPE);
+    fetch->download.to = request->client->conn;
+    fetch->download.chunked = chunked;
+    outbox_add(&fetch->download.outbox, buf_str(&head));
+    return request_go(request, relay_body);
+}

@@ -1,0 +1,41 @@
+/* The running proxy, as the main thread sees it. */
+#pragma once
+
+#include "config/config.h"
+#include "proxy/step.h"
+#include "report/access_log.h"
+
+struct proxy {
+    struct config *config;
+    struct store *store;
+    struct resolver *resolver;
+    struct access_log *log;
+    struct acceptor *acceptor;
+    struct worker **workers;
+    size_t worker_count;
+    usec_t started;
+    char instance[17]; /* marks our own Via, so that a loop shows */
+
+    /* Answers a request that was meant for the proxy itself, on a worker. */
+    step_fn *serve_own_page;
+};
+
+/* Does what may need root: reads the hosts file, and opens the listeners and the log,
+ * whose file goes to `owner`. */
+MUST_CHECK struct proxy *proxy_open(struct config *config, const struct log_owner *owner,
+                                    struct error *error);
+
+/* Opens the cache and starts to serve. */
+MUST_CHECK bool proxy_start(struct proxy *proxy, struct error *error);
+
+/* Applies all of a new configuration, or on failure none of it. */
+MUST_CHECK bool proxy_reload(struct proxy *proxy, struct config *config, struct error *error);
+
+/* Stops accepting, and closes each connection once it is idle. */
+void proxy_drain(struct proxy *proxy);
+bool proxy_is_idle(const struct proxy *proxy);
+
+/* Cuts off whatever is left, and frees the proxy. */
+void proxy_close(struct proxy *proxy);
+
+void proxy_count(const struct proxy *proxy, struct counter_totals *totals);

@@ -1,0 +1,150 @@
+#include "proxy/request.h"
+
+#include "net/recycle.h"
+#include "proxy/fetch.h"
+#include "store/load.h"
+
+/* A client that has stopped sending has most likely left, but may only have half-closed. */
+#define HALF_CLOSE_GRACE SECONDS(1)
+
+struct request *request_new(struct client *client)
+{
+    struct request *request = recycle_take(RECYCLE_SMALL);
+    if (!request)
+        return NULL;
+    struct worker *worker = client->worker;
+    *request = (struct request){.references = 1,
+                                .client = client,
+                                .client_id = client->id,
+                                .worker = worker,
+                                .store = worker->proxy->store,
+                                .setup = setup_hold(worker->setup),
+                                .config = worker->setup->config,
+                                .sent_before = client->conn->bytes_out,
+                                .record.object_size = -1};
+    arena_init(&request->arena, request + 1, RECYCLE_SMALL - sizeof *request);
+    return request;
+}
+
+struct request *request_hold(struct request *request)
+{
+    request->references++;
+    return request;
+}
+
+void request_release(struct request *request)
+{
+    if (--request->references > 0)
+        return;
+    arena_clear(&request->arena);
+    setup_release(request->setup);
+    recycle_return(request, RECYCLE_SMALL);
+}
+
+static void log_request(struct request *request)
+{
+    struct client *client = request->client;
+    const struct conn *conn = client->conn;
+    struct record *record = &request->record;
+    uint64_t received = conn->bytes_in - conn_input(conn).len;
+    record->finished = loop_wall_time();
+    record->elapsed = loop_now() - request->began;
+    record->client = conn->peer;
+    record->bytes_sent = conn->bytes_out - request->sent_before;
+    record->bytes_received = received - client->accounted;
+    client->accounted = received;
+    record->method = request->head.method_name;
+    record->url = request->url.text.len ? request->url.text : STR("error:invalid-request");
+    record->minor_version = (int)request->head.minor_version;
+    if (request->config->log.format != LOG_FORMAT_SQUID) {
+        record->referer = http_value(&request->head, HTTP_REFERER);
+        record->user_agent = http_value(&request->head, HTTP_USER_AGENT);
+    }
+    counters_add_record(&request->worker->counters, record);
+    log_queue_add(request->worker->log, record, request->worker->setup->config);
+}
+
+void request_finish(struct request *request)
+{
+    log_request(request);
+    request->client = NULL;
+    if (request->load)
+        object_release(load_end(request->load));
+    passenger_leave(&request->passenger);
+    reader_close(&request->reader);
+    if (request->fetch)
+        fetch_abandon(request->fetch);
+    request_release(request);
+}
+
+enum step request_await_client(struct request *request)
+{
+    struct client *client = request->client;
+    if (deadline_allows(&client->deadline, client->conn->bytes_out, request->config->timeouts.write))
+        return STEP_WAIT;
+    request->record.ending = ENDING_TIMED_OUT;
+    request->is_framed = false; /* a reset also frees what the kernel holds for it */
+    return STEP_BROKEN;
+}
+
+enum step request_await_limited(struct request *request, uint64_t progress, usec_t limit)
+{
+    struct client *client = request->client;
+    conn_probe(client->conn);
+    if (client->conn->failure)
+        return STEP_BROKEN;
+    bool in_grace = client->conn->peer_closed && (!limit || limit > HALF_CLOSE_GRACE);
+    if (!in_grace && !limit) {
+        deadline_clear(&client->deadline);
+        return STEP_WAIT;
+    }
+    if (deadline_allows(&client->deadline, progress, in_grace ? HALF_CLOSE_GRACE : limit))
+        return STEP_WAIT;
+    return in_grace ? STEP_BROKEN : STEP_AGAIN;
+}
+
+enum step request_await_other(struct request *request, uint64_t progress)
+{
+    return request_await_limited(request, progress, 0);
+}
+
+enum step request_flush(struct request *request)
+{
+    enum io outcome = conn_send(request->client->conn, &request->outbox);
+    if (outcome == IO_WAIT)
+        return request_await_client(request);
+    return outcome == IO_DONE ? STEP_AGAIN : STEP_BROKEN;
+}
+
+enum step request_send_rest(struct request *request)
+{
+    enum step outcome = request_flush(request);
+    return outcome == STEP_AGAIN ? STEP_DONE : outcome;
+}
+
+bool request_may_reach(const struct request *request, const struct address *server)
+{
+    if (!request->access_needs_server)
+        return true;
+    struct facts facts = request->facts;
+    facts.server = server;
+    facts.server_settled = facts.response_settled = true;
+    return rules_check(request->config->access, &facts, NULL) == VERDICT_ALLOW;
+}
+
+bool request_may_cache(const struct request *request, const struct address *server,
+                       struct str content_type, const struct http_refresh_rule **rule)
+{
+    struct facts facts = request->facts;
+    facts.server = server;
+    facts.media_type = str_trim(str_cut(&content_type, ';'));
+    facts.server_settled = facts.response_settled = true;
+    *rule = refresh_find(request->config->cache.refresh, &facts);
+    return rules_check(request->config->cache.rules, &facts, NULL) != VERDICT_DENY;
+}
+
+void request_note_server(struct request *request, const struct address *server)
+{
+    request->server = *server;
+    request->record.server = &request->server;
+}

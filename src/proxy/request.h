@@ -1,0 +1,104 @@
+/* One request, from its head to its line in the log. It belongs to its worker. */
+#pragma once
+
+#include "http/body.h"
+#include "proxy/client.h"
+#include "proxy/trouble.h"
+#include "proxy/worker.h"
+#include "store/store.h"
+
+/* How long a disk may keep a request or a download waiting before it is passed by. */
+#define DISK_PATIENCE SECONDS(3)
+
+/* What Cache-Status will say (RFC 9211). */
+struct cache_status {
+    const char *forward; /* why the origin was asked; NULL if it was not */
+    unsigned forward_status;
+    bool hit, stored, collapsed;
+    bool has_age; /* then `verdict` gives Age and ttl */
+    struct http_verdict verdict;
+};
+
+struct request {
+    unsigned references; /* the client's, and one for each fetch, which may outlive it */
+    struct client *client; /* NULL once it is logged */
+    struct worker *worker;
+    struct store *store;
+    struct setup *setup;
+    const struct config *config;
+    struct arena arena;
+    step_fn *step;
+    uint64_t client_id;
+    usec_t began;
+    uint64_t sent_before;
+
+    /* What was asked. */
+    struct http_head head;
+    struct http_url url;
+    struct http_framing framing;
+    struct http_cache_control directives;
+    struct facts facts;
+    struct key key;
+    bool body_is_read;
+    bool access_needs_server; /* the access rules have yet to see the server's address */
+
+    /* Finding an answer. */
+    bool may_cache;
+    bool must_fetch; /* what is stored has been tried, and failed */
+    unsigned waits;  /* for other requests' fetches */
+    struct load *load;
+    struct passenger passenger;
+    struct reader reader;
+    struct fetch *fetch;
+    struct trouble trouble;
+    bool origin_timed_out; /* while it was sending a body to the store */
+
+    /* Answering. */
+    struct cache_status cache;
+    struct str withheld, trailers; /* of a stored response, for this client alone */
+    struct delivery *delivery;
+    struct outbox outbox;
+    bool keep_alive;
+    bool is_framed; /* the client can tell where the response should end */
+    struct address server;
+    struct record record;
+};
+
+MUST_CHECK struct request *request_new(struct client *client);
+struct request *request_hold(struct request *request);
+void request_release(struct request *request);
+
+/* Logs the request, stops what was being done for it, and drops the client's reference. */
+void request_finish(struct request *request);
+
+static inline enum step request_go(struct request *request, step_fn *step)
+{
+    request->step = step;
+    deadline_clear(&request->client->deadline);
+    return STEP_AGAIN;
+}
+
+/* For a step that waits for the client to take more. */
+enum step request_await_client(struct request *request);
+
+/* For a step that waits for anything else, which has a deadline of its own: watches for the
+ * client leaving. `progress` is as for deadline_allows. */
+enum step request_await_other(struct request *request, uint64_t progress);
+
+/* Likewise, but gives STEP_AGAIN once `limit` has passed without progress. */
+enum step request_await_limited(struct request *request, uint64_t progress, usec_t limit);
+
+/* Sends the outbox; STEP_AGAIN means that it is empty. */
+enum step request_flush(struct request *request);
+
+/* A last step, for when the outbox holds all that is left. */
+step_fn request_send_rest;
+
+/* Whether the access rules allow the request to be served by `server`, which may be NULL. */
+bool request_may_reach(const struct request *request, const struct address *server);
+
+/* Whether cache.rules allow a response to be stored or reused, and under which refresh rule. */
+bool request_may_cache(const struct request *request, const struct address *server,
+                       struct str content_type, const struct http_refresh_rule **rule);
+
+void request_note_server(struct request *request, const struct address *server);

@@ -1,0 +1,30 @@
+#include "proxy/setup.h"
+
+#include "base/mem.h"
+
+struct setup *setup_new(const struct config *config, const char *instance)
+{
+    struct setup *setup = mem_alloc(sizeof *setup);
+    if (!setup)
+        return NULL;
+    const char *host = config->hostname;
+    *setup = (struct setup){
+        .references = 1, .config = config_hold(config), .hostname = str_from(host)};
+    buf_printf(&setup->via, " %s (webcache/" PACKAGE_VERSION " %s)", host, instance);
+    bool is_token = ascii_lower(host[0]) >= 'a' && ascii_lower(host[0]) <= 'z';
+    buf_printf(&setup->cache_name, is_token ? "%s" : "\"%s\"", host);
+    if (!setup->via.failed && !setup->cache_name.failed)
+        return setup;
+    setup_release(setup);
+    return NULL;
+}
+
+void setup_release(struct setup *setup)
+{
+    if (!setup || --setup->references > 0)
+        return;
+    config_release(setup->config);
+    buf_free(&setup->via);
+    buf_free(&setup->cache_name);
+    mem_free(setup);
+}

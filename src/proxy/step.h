@@ -1,0 +1,22 @@
+/* A request's life is a chain of steps, each in its own file, that run one way:
+ *
+ *   client (receive) -> check -> lookup -> forward -> deliver -> client (log)
+ *                                             \-> pass or tunnel
+ *
+ * and any of them may end in a reply of the proxy's own. A step runs on the client's task, and
+ * leaves the one to run next in `request->step`. */
+#pragma once
+
+struct request;
+
+enum step {
+    STEP_AGAIN,  /* run `request->step` now */
+    STEP_WAIT,   /* run it when there is news */
+    STEP_DONE,   /* the whole response was sent */
+    STEP_BROKEN, /* it cannot be completed: close so that the client can tell */
+};
+
+typedef enum step step_fn(struct request *request);
+
+step_fn check_request, lookup_request, deliver_object, forward_request, pass_response,
+    tunnel_connect, tunnel_upgrade;

@@ -1,0 +1,136 @@
+#include "proxy/stored_head.h"
+
+#include "base/hash.h"
+#include "http/conditional.h"
+#include "http/status.h"
+#include "http/stored.h"
+#include "http/write.h"
+#include "proxy/reply.h"
+
+#include <inttypes.h>
+
+static bool plan_multipart(struct request *request, struct delivery *delivery)
+{
+    const struct object *object = request->reader.object;
+    uint64_t random[2];
+    hash_random_bytes(random, sizeof random);
+    struct buf boundary = {.arena = &request->arena};
+    buf_printf(&boundary, "%016" PRIx64 "%016" PRIx64, random[0], random[1]);
+    delivery->multipart =
+        (struct http_multipart){buf_str(&boundary), object->content_type, object_length(object)};
+    return !boundary.failed;
+}
+
+static bool plan_ranges(struct request *request, struct delivery *delivery)
+{
+    const struct object *object = request->reader.object;
+    uint64_t length = object_length(object);
+    if (!http_has(&request->head, HTTP_RANGE) || object->is.status != 200 ||
+        length == OBJECT_LENGTH_UNKNOWN || !http_if_range_holds(&request->head, object_fields(object)))
+        return true;
+    struct http_ranges *ranges = arena_alloc(&request->arena, sizeof *ranges);
+    if (!ranges)
+        return false;
+    enum http_range_result result = http_request_ranges(&request->head, length, ranges);
+    if (result == HTTP_RANGE_UNSATISFIABLE)
+        delivery->status = 416;
+    if (result != HTTP_RANGE_PARTIAL)
+        return true;
+    delivery->status = 206;
+    delivery->ranges = ranges;
+    return ranges->count == 1 || plan_multipart(request, delivery);
+}
+
+static void note_not_modified(struct request *request)
+{
+    enum result *result = &request->record.result;
+    if (*result == RESULT_HIT || *result == RESULT_MEM_HIT)
+        *result = http_has(&request->head, HTTP_IF_NONE_MATCH) ? RESULT_INM_HIT : RESULT_IMS_HIT;
+}
+
+struct delivery *stored_head_plan(struct request *request)
+{
+    const struct object *object = request->reader.object;
+    struct delivery *delivery = arena_alloc(&request->arena, sizeof *delivery);
+    if (!delivery)
+        return NULL;
+    *delivery = (struct delivery){.status = object->is.status};
+    if ((request->head.present & HTTP_VALIDATION_FIELDS) &&
+        http_is_not_modified(&request->head, object->is.status, object_fields(object),
+                             &object->is.freshness)) {
+        delivery->status = 304;
+        note_not_modified(request);
+    } else if (!plan_ranges(request, delivery)) {
+        return NULL;
+    }
+    delivery->has_body = request->head.method != HTTP_HEAD && delivery->status != 416 &&
+                         http_status_has_body(delivery->status);
+    request->record.content_type = object->content_type;
+    request->record.object_size = (int64_t)object_length(object);
+    return delivery;
+}
+
+static void write_partial(struct buf *head, const struct delivery *delivery,
+                          const struct object *object)
+{
+    const struct http_range *range = &delivery->ranges->items[0];
+    if (delivery->ranges->count > 1) {
+        http_stored_copy(head, object_fields(object), ~HTTP_BIT(HTTP_CONTENT_TYPE));
+        http_write_multipart_fields(head, &delivery->multipart, delivery->ranges);
+        return;
+    }
+    buf_add(head, object_fields(object));
+    http_write_content_range(head, range, object_length(object));
+    http_write_number(head, HTTP_CONTENT_LENGTH, range->end - range->start);
+}
+
+static void write_derived(struct buf *head, const struct delivery *delivery,
+                          const struct object *object)
+{
+    http_write_status_line(head, delivery->status, STR(""));
+    if (delivery->status == 304) {
+        http_write_not_modified(head, object_fields(object));
+    } else if (delivery->status == 206) {
+        write_partial(head, delivery, object);
+    } else {
+        http_write_date_field(head, loop_wall_time());
+        http_write_content_range(head, NULL, object_length(object));
+        http_write_number(head, HTTP_CONTENT_LENGTH, 0);
+    }
+}
+
+/* Returns whether the body's end will show without closing the connection. */
+static bool write_whole_framing(struct buf *head, struct request *request)
+{
+    struct delivery *delivery = request->delivery;
+    uint64_t length = object_length(request->reader.object);
+    bool is_known = length != OBJECT_LENGTH_UNKNOWN;
+    delivery->chunked = delivery->has_body && request->head.minor_version > 0 &&
+                        (!is_known || request->trailers.len);
+    if (delivery->chunked)
+        buf_add(head, STR("Transfer-Encoding: chunked\r\n"));
+    else if (is_known && http_status_has_body(delivery->status))
+        http_write_number(head, HTTP_CONTENT_LENGTH, length);
+    return is_known || delivery->chunked || !delivery->has_body;
+}
+
+bool stored_head_queue(struct request *request)
+{
+    const struct object *object = request->reader.object;
+    const struct delivery *delivery = request->delivery;
+    bool is_as_stored = delivery->status == object->is.status, is_framed = true;
+    struct buf head = reply_begin_head(request, is_as_stored ? 0 : object->is.head.len);
+    if (is_as_stored) {
+        outbox_add(&request->outbox, object->is.head);
+        is_framed = write_whole_framing(&head, request);
+    } else {
+        write_derived(&head, delivery, object);
+    }
+    buf_add(&head, request->withheld);
+    if (request->cache.has_age)
+        http_write_number(&head, HTTP_AGE,
+                          (uint64_t)(MIN(request->cache.verdict.age, HTTP_MAX_DELTA) / SECONDS(1)));
+    reply_end_head(request, &head, delivery->status, is_framed);
+    outbox_add(&request->outbox, buf_str(&head));
+    return !head.failed;
+}

@@ -1,0 +1,22 @@
+/* Which answer a stored response gives to a request (whole, parts, 304 or 416), and its head. */
+#pragma once
+
+#include "proxy/request.h"
+
+struct delivery {
+    unsigned status;
+    bool has_body, chunked;
+    struct http_ranges *ranges; /* NULL for the whole body */
+    struct http_multipart multipart;
+
+    /* How far it has got. */
+    bool head_is_out, part_has_begun;
+    size_t index;
+    struct http_chunk_head chunk_head;
+};
+
+/* For the object that the request has open. NULL if memory is short. */
+struct delivery *stored_head_plan(struct request *request);
+
+/* Puts the head in the outbox. */
+MUST_CHECK bool stored_head_queue(struct request *request);

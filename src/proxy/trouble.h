@@ -1,0 +1,35 @@
+/* Why the proxy answers a request with an error page of its own. */
+#pragma once
+
+#include "base/macros.h"
+
+enum problem {
+    PROBLEM_NONE,
+    PROBLEM_BAD_REQUEST,
+    PROBLEM_SLOW_REQUEST,
+    PROBLEM_DENIED,
+    PROBLEM_LOOP,
+    PROBLEM_SCHEME,
+    PROBLEM_NOT_A_PROXY_REQUEST,
+    PROBLEM_NOT_CACHED,
+    PROBLEM_DNS,
+    PROBLEM_CONNECT,
+    PROBLEM_CONNECT_TIMEOUT,
+    PROBLEM_ORIGIN_TIMEOUT,
+    PROBLEM_NO_RESPONSE,
+    PROBLEM_BAD_RESPONSE,
+    PROBLEM_OVERLOAD,
+};
+
+struct trouble {
+    enum problem problem;
+    const char *cause; /* a static phrase, or NULL */
+    unsigned status;   /* 0 for the problem's usual one */
+};
+
+/* Fills `trouble` and returns false. */
+static inline bool trouble_set(struct trouble *trouble, enum problem problem, const char *cause)
+{
+    *trouble = (struct trouble){.problem = problem, .cause = cause};
+    return false;
+}

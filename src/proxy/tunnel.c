@@ -1,0 +1,85 @@
+/* The last step for CONNECT and WebSockets: carries bytes both ways until both have ended. */
+#include "http/write.h"
+#include "proxy/fetch.h"
+#include "proxy/reply.h"
+
+/* While the proxy is stopping, a tunnel this quiet is not an active transfer. */
+#define QUIET_WHILE_DRAINING MILLISECONDS(500)
+
+/* `to` becomes NULL once a direction is over. Returns false if the source failed. */
+static bool carry_one_way(struct relay *relay)
+{
+    enum flow flow = relay->to ? relay_step(relay) : FLOW_WAIT_INPUT;
+    if (flow == FLOW_END)
+        conn_end_output(relay->to);
+    /* What a failed sink sent before it failed is still carried the other way. */
+    if (flow == FLOW_END || flow == FLOW_SINK_FAILED)
+        relay->to = NULL;
+    return flow != FLOW_CUT;
+}
+
+static enum step carry(struct request *request)
+{
+    struct fetch *fetch = request->fetch;
+    struct client *client = request->client;
+    bool intact = carry_one_way(&fetch->upload);
+    intact &= carry_one_way(&fetch->download);
+    if (!intact) {
+        request->is_framed = !conn_has_delivered(client->conn);
+        if (conn_has_delivered(fetch->upstream.conn))
+            conn_arrange_reset(fetch->upstream.conn);
+        return STEP_BROKEN;
+    }
+    if (!fetch->upload.to && !fetch->download.to)
+        return STEP_DONE;
+    bool draining = request->worker->draining;
+    if (deadline_allows(&client->deadline, fetch_progress(fetch) + client->conn->bytes_out,
+                        draining ? QUIET_WHILE_DRAINING : request->config->timeouts.tunnel))
+        return STEP_WAIT;
+    request->record.ending = draining ? ENDING_COMPLETE : ENDING_TIMED_OUT;
+    return STEP_DONE;
+}
+
+static enum step open_tunnel(struct request *request, struct str greeting)
+{
+    static const struct http_framing raw = {.kind = HTTP_UNTIL_CLOSE};
+    struct fetch *fetch = request->fetch;
+    struct conn *client = request->client->conn, *server = fetch->upstream.conn;
+    request->keep_alive = false;
+    deadline_clear(&fetch->deadline);
+    relay_init(&fetch->upload, client, &raw, server, false, &fetch->arena);
+    relay_init(&fetch->download, server, &raw, client, false, &fetch->arena);
+    outbox_add(&fetch->download.outbox, greeting);
+    return request_go(request, carry);
+}
+
+enum step tunnel_connect(struct request *request)
+{
+    request->record.result = RESULT_TUNNEL;
+    if (!request->fetch && !(request->fetch = fetch_new(request, NULL, false)))
+        return reply_problem(request, PROBLEM_OVERLOAD, "out of memory");
+    struct fetch *fetch = request->fetch;
+    enum io outcome =
+        upstream_connect(&fetch->upstream, request, &fetch->deadline, &request->trouble);
+    if (outcome == IO_WAIT)
+        return request_await_other(request, 0);
+    if (outcome == IO_FAILED) {
+        fetch_free(fetch);
+        return reply_trouble(request);
+    }
+    request_note_server(request, &fetch->upstream.conn->peer);
+    request->record.status = 200;
+    return open_tunnel(request, STR("HTTP/1.1 200 Connection established\r\n\r\n"));
+}
+
+enum step tunnel_upgrade(struct request *request)
+{
+    const struct http_head *response = &request->fetch->response;
+    struct buf head = reply_begin_head(request, response->size);
+    http_write_status_line(&head, 101, response->reason);
+    http_write_end_to_end(&head, response, 0);
+    http_write_field(&head, HTTP_UPGRADE, http_value(response, HTTP_UPGRADE));
+    reply_end_head(request, &head, 101, false);
+    request->record.result = RESULT_TUNNEL;
+    return head.failed ? STEP_BROKEN : open_tunnel(request, buf_str(&head));
+}

@@ -1,0 +1,59 @@
+#include "store/blob.h"
+
+#include "base/mem.h"
+#include "net/pages.h"
+
+static _Atomic uint64_t bytes_in_transit;
+
+static char *inline_data(struct blob *blob)
+{
+    return (char *)(blob + 1);
+}
+
+struct blob *blob_new(uint64_t start, size_t capacity)
+{
+    char *pages = capacity >= PAGES_WORTHWHILE && start == 0 ? pages_alloc(capacity) : NULL;
+    struct blob *blob = mem_alloc(sizeof *blob + (pages ? 0 : capacity));
+    if (blob)
+        *blob = (struct blob){.references = 1,
+                              .start = start,
+                              .capacity = capacity,
+                              .data = pages ? pages : inline_data(blob)};
+    else if (pages)
+        pages_free(pages, capacity);
+    return blob;
+}
+
+struct blob *blob_hold(struct blob *blob)
+{
+    atomic_fetch_add_explicit(&blob->references, 1, memory_order_relaxed);
+    return blob;
+}
+
+void blob_release(struct blob *blob)
+{
+    if (!blob || atomic_fetch_sub(&blob->references, 1) > 1)
+        return;
+    blob_set_in_transit(blob, false);
+    if (blob->data != inline_data(blob))
+        pages_free(blob->data, blob->capacity);
+    mem_free(blob);
+}
+
+size_t blob_footprint(size_t capacity)
+{
+    if (capacity >= PAGES_WORTHWHILE)
+        capacity = ROUND_UP(capacity, PAGES_UNIT);
+    return sizeof(struct blob) + capacity + MEM_OVERHEAD;
+}
+
+void blob_set_in_transit(struct blob *blob, bool in_transit)
+{
+    if (atomic_exchange(&blob->in_transit, in_transit) != in_transit)
+        bytes_in_transit += in_transit ? blob->capacity : -(uint64_t)blob->capacity;
+}
+
+uint64_t blob_bytes_in_transit(void)
+{
+    return bytes_in_transit;
+}

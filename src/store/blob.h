@@ -1,0 +1,40 @@
+/* Runs of body bytes in memory, counted by reference. Bytes are appended and never changed. */
+#pragma once
+
+#include "base/list.h"
+#include "store/disk/disk.h"
+
+#include <stdatomic.h>
+
+struct blob {
+    atomic_uint references;
+    atomic_bool in_transit;
+    bool saving, sealed; /* these two and `link` belong to a spool */
+    struct list link;
+    uint64_t start; /* within the body */
+    size_t len, capacity;
+    char *data;
+    _Atomic disk_ref twin; /* of a whole body: its entry on disk, if it has one */
+};
+
+MUST_CHECK struct blob *blob_new(uint64_t start, size_t capacity);
+struct blob *blob_hold(struct blob *blob);
+void blob_release(struct blob *blob);
+
+static inline uint64_t blob_end(const struct blob *blob)
+{
+    return blob->start + blob->len;
+}
+
+static inline bool blob_has(const struct blob *blob, uint64_t position)
+{
+    return position >= blob->start && position < blob_end(blob);
+}
+
+/* The memory that a blob of this capacity takes. */
+size_t blob_footprint(size_t capacity);
+
+/* A blob is in transit while it is on its way into the memory tier, or has left and is still being
+ * sent. The tier makes room for the total. */
+void blob_set_in_transit(struct blob *blob, bool in_transit);
+uint64_t blob_bytes_in_transit(void);

@@ -1,0 +1,240 @@
+#include "store/fill.h"
+
+#include "store/internal.h"
+#include "store/spool_file.h"
+
+/* A fill with no more than this to go is finished even if nobody waits for it. */
+#define WORTH_FINISHING MB(1)
+
+static void enlist(struct fill *fill, struct store *store, struct object *object,
+                   struct http_range range, struct task *task)
+{
+    *fill = (struct fill){.store = store,
+                          .object = object_hold(object),
+                          .task = task,
+                          .start = range.start,
+                          .position = range.start,
+                          .end = range.end};
+    list_push_back(&object->spool->fills, &fill->link);
+}
+
+void fill_open(struct fill *fill, struct store *store, struct object *object,
+               struct http_range range, struct task *task)
+{
+    pthread_mutex_lock(&object->spool->lock);
+    enlist(fill, store, object, range, task);
+    fill->confirmed = true;
+    pthread_mutex_unlock(&object->spool->lock);
+}
+
+static uint64_t end_of_gap(struct spool *spool, uint64_t absent, uint64_t wanted_end)
+{
+    uint64_t limit = MIN(ROUND_UP(wanted_end, SPOOL_BLOCK), spool->length);
+    LIST_EACH (other, &spool->fills, struct fill, link)
+        if (other->position > absent && other->position < other->end)
+            limit = MIN(limit, ROUND_UP(other->position, SPOOL_BLOCK));
+    uint64_t end = ROUND_UP(absent + 1, SPOOL_BLOCK);
+    while (end < limit && spool_first_absent(spool, end, MIN(end + SPOOL_BLOCK, limit)) <
+                              MIN(end + SPOOL_BLOCK, limit))
+        end += SPOOL_BLOCK;
+    return MIN(end, spool->length);
+}
+
+bool fill_claim(struct fill *fill, struct store *store, struct object *object,
+                struct http_range wanted, struct task *task)
+{
+    struct spool *spool = object->spool;
+    wanted.end = MIN(wanted.end, spool->length);
+    pthread_mutex_lock(&spool->lock);
+    uint64_t absent = spool_first_absent(spool, wanted.start, wanted.end);
+    bool is_free = absent < wanted.end && !spool_fill_near(spool, absent);
+    if (is_free) {
+        struct http_range gap = {absent - absent % SPOOL_BLOCK,
+                                 end_of_gap(spool, absent, wanted.end)};
+        enlist(fill, store, object, gap, task);
+    }
+    pthread_mutex_unlock(&spool->lock);
+    return is_free;
+}
+
+void fill_confirm(struct fill *fill, struct http_range range, bool ignores_ranges)
+{
+    struct spool *spool = fill->object->spool;
+    pthread_mutex_lock(&spool->lock);
+    fill->position = range.start;
+    fill->end = range.end;
+    fill->confirmed = true;
+    fill->unattended = fill->ignores_ranges = ignores_ranges;
+    LIST_EACH (reader, &spool->readers, struct reader, link)
+        reader->confirmed = true;
+    spool_wake_readers(spool);
+    pthread_mutex_unlock(&spool->lock);
+}
+
+static bool relies_on(const struct reader *reader, const struct fill *fill)
+{
+    return reader->position < fill->end && reader->end > fill->position;
+}
+
+/* Another fill has been here, so the readers are better served by a new request further on. */
+static bool has_met_saved_run(const struct fill *fill)
+{
+    const struct spool *spool = fill->object->spool;
+    uint64_t at = fill->position;
+    while (at < fill->position + WORTH_FINISHING && spool_is_saved(spool, at))
+        at += SPOOL_BLOCK;
+    return at >= fill->position + WORTH_FINISHING && !fill->ignores_ranges;
+}
+
+/* When nothing is stored, the fastest reader sets the pace, and the others fetch what they miss.
+ * If they cannot, the slowest does. */
+static enum fill_room room_while_passing(struct fill *fill)
+{
+    struct spool *spool = fill->object->spool;
+    bool any_close = false, any_behind = false;
+    LIST_EACH (reader, &spool->readers, struct reader, link) {
+        bool is_behind = reader->position + SPOOL_WINDOW < fill->position;
+        if (reader->end > fill->position && reader->position < fill->end)
+            *(is_behind ? &any_behind : &any_close) = true;
+    }
+    if (!any_close && !any_behind)
+        return FILL_STOP;
+    return any_close && (spool->resumable || !any_behind) ? FILL_GO : FILL_WAIT_FOR_READERS;
+}
+
+static enum fill_room room_while_storing(struct fill *fill)
+{
+    struct spool *spool = fill->object->spool;
+    bool is_wanted = fill->unattended || fill->end - fill->position <= WORTH_FINISHING;
+    LIST_EACH (reader, &spool->readers, struct reader, link)
+        is_wanted |= relies_on(reader, fill);
+    if (!is_wanted || has_met_saved_run(fill))
+        return FILL_STOP;
+    return spool->for_memory || spool->unsaved_bytes < SPOOL_WINDOW ? FILL_GO : FILL_WAIT_FOR_DISK;
+}
+
+enum fill_room fill_room(struct fill *fill)
+{
+    struct spool *spool = fill->object->spool;
+    pthread_mutex_lock(&spool->lock);
+    enum fill_room room = FILL_GO;
+    if (fill->position < fill->end)
+        room = spool->passing ? room_while_passing(fill) : room_while_storing(fill);
+    fill->waiting = room == FILL_WAIT_FOR_READERS || room == FILL_WAIT_FOR_DISK;
+    /* No reader that comes from now on may count on this fill. */
+    if (room == FILL_STOP)
+        fill->end = fill->position;
+    pthread_mutex_unlock(&spool->lock);
+    return room;
+}
+
+void fill_leave_disk(struct fill *fill)
+{
+    struct spool *spool = fill->object->spool;
+    DIAG_RARELY("%s: the disk is too slow, so downloads pass it by", spool->volume->path);
+    pthread_mutex_lock(&spool->lock);
+    spool_stop_saving(spool);
+    pthread_mutex_unlock(&spool->lock);
+}
+
+/* A body of unknown length may outgrow either tier, and any body may find memory taken. */
+static bool start_blob(struct fill *fill)
+{
+    struct spool *spool = fill->object->spool;
+    uint64_t end = MIN(ROUND_UP(fill->position + 1, SPOOL_BLOCK), fill->end);
+    struct blob *blob = fill->current = blob_new(fill->position, end - fill->position);
+    if (!blob)
+        return false;
+    pthread_mutex_lock(&spool->lock);
+    if (spool->for_memory && !store_has_transit_room(fill->store))
+        spool_stop_keeping(spool);
+    bool for_memory = spool->for_memory;
+    blob_set_in_transit(blob, for_memory);
+    list_push_back(&spool->blobs, &blob->link);
+    pthread_mutex_unlock(&spool->lock);
+    if (for_memory)
+        store_make_transit_room(fill->store);
+    return true;
+}
+
+static void check_limits(struct fill *fill)
+{
+    struct spool *spool = fill->object->spool;
+    if (spool->for_memory && fill->position > fill->store->memory.max_object)
+        spool_stop_keeping(spool);
+    if (spool->for_disk && fill->position > spool->volume->max_object)
+        spool_stop_saving(spool);
+}
+
+static void seal(struct fill *fill)
+{
+    if (!fill->current)
+        return;
+    fill->current->sealed = true;
+    spool_file_save(fill->object->spool, fill->current);
+    fill->current = NULL;
+}
+
+bool fill_write(struct fill *fill, struct str data)
+{
+    struct spool *spool = fill->object->spool;
+    if (data.len > fill->end - fill->position)
+        return false;
+    while (data.len) {
+        if (!fill->current && !start_blob(fill))
+            return false;
+        struct blob *blob = fill->current;
+        size_t count = MIN(data.len, blob->capacity - blob->len);
+        memcpy(blob->data + blob->len, data.data, count);
+        data = str_skip(data, count);
+
+        pthread_mutex_lock(&spool->lock);
+        blob->len += count;
+        fill->position += count;
+        check_limits(fill);
+        if (blob->len == blob->capacity) {
+            seal(fill);
+            spool_update(spool);
+        }
+        spool_wake_readers(spool);
+        pthread_mutex_unlock(&spool->lock);
+    }
+    return true;
+}
+
+/* Readers try again after a failure, but only as long as each try gets somewhere. */
+static void let_readers_down(struct fill *fill)
+{
+    LIST_EACH (reader, &fill->object->spool->readers, struct reader, link)
+        reader->let_down |= relies_on(reader, fill);
+}
+
+void fill_close(struct fill *fill, enum fill_end end, float fetch_seconds)
+{
+    struct object *object = fill->object;
+    if (!object)
+        return;
+    struct spool *spool = object->spool;
+    pthread_mutex_lock(&spool->lock);
+    if (end == FILL_COMPLETE && spool->length == OBJECT_LENGTH_UNKNOWN)
+        spool->length = fill->end = fill->position;
+    if (end != FILL_STOPPED && fill->position < MIN(fill->end, fill->start + SPOOL_BLOCK))
+        let_readers_down(fill);
+    if (fill->start == 0 && fill->position == spool->length)
+        spool_file_finish(spool, fetch_seconds);
+    else if (!spool->resumable)
+        spool->passing = true;
+    seal(fill);
+    list_remove(&fill->link);
+    struct blob *whole = spool_join(spool);
+    spool_update(spool);
+    pthread_mutex_unlock(&spool->lock);
+
+    if (whole)
+        store_settle(fill->store, object, whole, fetch_seconds);
+    pthread_mutex_lock(&spool->lock);
+    spool_wake_readers(spool);
+    pthread_mutex_unlock(&spool->lock);
+    fill->object = NULL;
+    object_release(object);
+}

@@ -1,0 +1,57 @@
+/* Puts the bytes of one origin response into a body. A fill belongs to its task's thread. */
+#pragma once
+
+#include "http/range.h"
+#include "net/loop.h"
+#include "store/object.h"
+
+/* A zeroed fill is closed. */
+struct fill {
+    struct store *store;
+    struct object *object;
+    struct task *task;
+    struct list link;
+    uint64_t start, position, end;
+    struct blob *current;
+    bool waiting;
+    bool confirmed;      /* the origin has begun to answer, with the right version */
+    bool ignores_ranges; /* it sent everything when asked for a part */
+    bool unattended;     /* go on when no reader is left */
+};
+
+/* Opens a fill for bytes that are on their way; the caller keeps its reference to `object`. */
+void fill_open(struct fill *fill, struct store *store, struct object *object,
+               struct http_range range, struct task *task);
+
+/* Opens a fill for the first run of whole blocks in `wanted` that is absent and that nobody is
+ * fetching. False if there is none. The caller asks the origin for `start` to `end`. */
+MUST_CHECK bool fill_claim(struct fill *fill, struct store *store, struct object *object,
+                           struct http_range wanted, struct task *task);
+
+/* The origin's answer to a claim holds `range` of the right version. */
+void fill_confirm(struct fill *fill, struct http_range range, bool ignores_ranges);
+
+enum fill_room {
+    FILL_GO,
+    FILL_WAIT_FOR_READERS, /* the task will be woken */
+    FILL_WAIT_FOR_DISK,    /* likewise */
+    FILL_STOP,             /* nobody needs the rest */
+};
+
+/* Ask before each write. */
+enum fill_room fill_room(struct fill *fill);
+
+/* For a disk that takes too long: carries on without it. */
+void fill_leave_disk(struct fill *fill);
+
+/* False if memory is short, or if this is more than was promised. */
+MUST_CHECK bool fill_write(struct fill *fill, struct str data);
+
+enum fill_end {
+    FILL_COMPLETE, /* the response ended as it should */
+    FILL_STOPPED,
+    FILL_FAILED,
+};
+
+/* A body that is now whole is offered to the memory tier. Does nothing to a closed fill. */
+void fill_close(struct fill *fill, enum fill_end end, float fetch_seconds);

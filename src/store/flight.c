@@ -1,0 +1,158 @@
+#include "store/flight.h"
+
+#include "http/vary.h"
+#include "store/internal.h"
+
+static struct shard *lock_shard(struct store *store, struct key key)
+{
+    struct shard *shard = index_shard(&store->index, key);
+    pthread_mutex_lock(&shard->lock);
+    return shard;
+}
+
+static struct flight *flight_from(struct table_node *node, struct key key)
+{
+    for (; node; node = table_find_next(node))
+        if (str_equal(CONTAINER_OF(node, struct flight, node)->key.text, key.text))
+            return CONTAINER_OF(node, struct flight, node);
+    return NULL;
+}
+
+static void enlist(struct flight *flight, struct store *store, struct key key, bool joinable)
+{
+    ASSERT(!flight->store);
+    flight->store = store;
+    flight->key = key;
+    flight->joinable = joinable;
+    flight->outdated = false;
+    list_init(&flight->passengers);
+    table_add(&index_shard(&store->index, key)->flights, &flight->node, key.hash);
+}
+
+void flight_start(struct flight *flight, struct store *store, struct key key, bool joinable)
+{
+    struct shard *shard = lock_shard(store, key);
+    enlist(flight, store, key, joinable);
+    pthread_mutex_unlock(&shard->lock);
+}
+
+bool flight_start_or_join(struct flight *flight, struct store *store, struct key key,
+                          struct passenger *passenger)
+{
+    struct shard *shard = lock_shard(store, key);
+    struct flight *other = flight_from(table_find(&shard->flights, key.hash), key);
+    while (other && (!other->joinable || other->outdated))
+        other = flight_from(table_find_next(&other->node), key);
+    if (!other) {
+        enlist(flight, store, key, true);
+    } else if (passenger) {
+        passenger->shard = shard;
+        passenger->other_variant = false;
+        list_push_back(&other->passengers, &passenger->link);
+    }
+    pthread_mutex_unlock(&shard->lock);
+    return !other;
+}
+
+size_t flight_passengers(struct flight *flight)
+{
+    if (!flight->store)
+        return 0;
+    size_t count = 0;
+    struct shard *shard = lock_shard(flight->store, flight->key);
+    LIST_EACH (passenger, &flight->passengers, struct passenger, link)
+        count++;
+    pthread_mutex_unlock(&shard->lock);
+    return count;
+}
+
+void flight_end(struct flight *flight, struct object *object)
+{
+    if (!flight->store)
+        return;
+    struct shard *shard = lock_shard(flight->store, flight->key);
+    table_remove(&shard->flights, &flight->node);
+    LIST_EACH (passenger, &flight->passengers, struct passenger, link) {
+        /* Opened here and now, so that no byte is dropped before the passenger's thread runs. */
+        if (object && http_variant_matches(object->is.variant, passenger->request))
+            reader_open(passenger->reader, object_hold(object), passenger->task);
+        else
+            passenger->other_variant = object != NULL;
+        list_remove(&passenger->link);
+        task_wake(passenger->task);
+    }
+    pthread_mutex_unlock(&shard->lock);
+    flight->store = NULL;
+}
+
+bool passenger_is_waiting(struct passenger *passenger)
+{
+    struct shard *shard = passenger->shard;
+    if (shard) {
+        pthread_mutex_lock(&shard->lock);
+        if (!list_is_linked(&passenger->link))
+            passenger->shard = NULL;
+        pthread_mutex_unlock(&shard->lock);
+    }
+    return passenger->shard != NULL;
+}
+
+void passenger_leave(struct passenger *passenger)
+{
+    if (!passenger->shard)
+        return;
+    pthread_mutex_lock(&passenger->shard->lock);
+    list_remove(&passenger->link);
+    pthread_mutex_unlock(&passenger->shard->lock);
+    passenger->shard = NULL;
+}
+
+/* A mark is the top half of the key's hash, and the second at which it lapses. One that is
+ * overwritten, or mistaken for another's, costs a wait or a fetch and nothing more. */
+static _Atomic uint64_t *mark_of(struct store *store, struct key key)
+{
+    return &store->passing[key.hash % COUNT_OF(store->passing)];
+}
+
+static uint32_t second_of(usec_t time)
+{
+    return (uint32_t)(time / SECONDS(1));
+}
+
+bool flight_is_passing(struct store *store, struct key key)
+{
+    uint64_t mark = atomic_load_explicit(mark_of(store, key), memory_order_relaxed);
+    return mark >> 32 == key.hash >> 32 && (uint32_t)mark > second_of(loop_now());
+}
+
+void flight_set_passing(struct store *store, struct key key, bool passing)
+{
+    uint64_t mark = key.hash >> 32 << 32 | second_of(loop_now() + FLIGHT_PASS_TIME);
+    if (passing || flight_is_passing(store, key))
+        atomic_store_explicit(mark_of(store, key), passing ? mark : 0, memory_order_relaxed);
+}
+
+void flights_outdate(struct store *store, struct key key, bool only_from_disk)
+{
+    struct shard *shard = lock_shard(store, key);
+    struct flight *flight = flight_from(table_find(&shard->flights, key.hash), key);
+    for (; flight; flight = flight_from(table_find_next(&flight->node), key))
+        if (flight->from_disk || !only_from_disk)
+            flight->outdated = true;
+    pthread_mutex_unlock(&shard->lock);
+}
+
+void flights_outdate_matching(struct store *store, bool (*matches)(void *context, struct str key),
+                              void *context)
+{
+    for (size_t i = 0; i < INDEX_SHARDS; i++) {
+        struct shard *shard = &store->index.shards[i];
+        pthread_mutex_lock(&shard->lock);
+        for (struct table_node *node = NULL; (node = table_next(&shard->flights, node));) {
+            struct flight *flight = CONTAINER_OF(node, struct flight, node);
+            if (matches(context, flight->key.text))
+                flight->outdated = true;
+        }
+        pthread_mutex_unlock(&shard->lock);
+    }
+}

@@ -1,0 +1,55 @@
+/* Flights: requests to an origin, or reads of the disk, whose result may enter the index. They are
+ * known by key, so that other requests can wait for one instead of repeating it, and so that a
+ * purge also reaches what has not arrived yet. */
+#pragma once
+
+#include "store/index.h"
+#include "store/reader.h"
+
+/* For this long after an answer that could not be stored, requests for its key do not wait. */
+#define FLIGHT_PASS_TIME MINUTES(2)
+
+/* A zeroed flight is not under way. */
+struct flight {
+    struct table_node node;
+    struct store *store;
+    struct key key; /* borrowed */
+    struct list passengers;
+    bool joinable, from_disk;
+    atomic_bool outdated; /* its result must not be stored */
+};
+
+/* One waiting request. A zeroed one is not waiting. */
+struct passenger {
+    struct list link;
+    struct shard *shard;
+    const struct http_head *request;
+    struct reader *reader; /* opened on the flight's object, if the request selects that */
+    struct task *task;
+    bool other_variant; /* the flight brought an object, but not for this request */
+};
+
+/* `joinable` offers the result to others. */
+void flight_start(struct flight *flight, struct store *store, struct key key, bool joinable);
+
+/* Starts a joinable flight, unless there is one. Then it returns false, and `passenger`, if it is
+ * not NULL, waits for that one. */
+MUST_CHECK bool flight_start_or_join(struct flight *flight, struct store *store, struct key key,
+                                     struct passenger *passenger);
+
+size_t flight_passengers(struct flight *flight);
+
+/* Wakes the passengers; `object` may be NULL. Does nothing unless the flight is under way. */
+void flight_end(struct flight *flight, struct object *object);
+
+bool passenger_is_waiting(struct passenger *passenger);
+void passenger_leave(struct passenger *passenger);
+
+/* Remembers, or forgets, that a key's answers cannot be shared. */
+void flight_set_passing(struct store *store, struct key key, bool passing);
+bool flight_is_passing(struct store *store, struct key key);
+
+/* For the store: marks the flights for a key, or those whose key `matches`, as outdated. */
+void flights_outdate(struct store *store, struct key key, bool only_from_disk);
+void flights_outdate_matching(struct store *store, bool (*matches)(void *context, struct str key),
+                              void *context);

@@ -1,0 +1,58 @@
+/* Hits reach the policies in batches, so that a hit takes no lock that all workers share. */
+#include "store/internal.h"
+
+enum { BATCH_SIZE = 256 };
+
+struct hit {
+    policy_id id;
+    uint64_t body_id;
+    struct volume *volume;
+    disk_ref twin;
+};
+
+static _Thread_local struct hit batch[BATCH_SIZE];
+static _Thread_local size_t batch_count;
+
+void store_note_hit(struct store *store, const struct object *object)
+{
+    batch[batch_count++] = (struct hit){
+        .id = atomic_load_explicit(&object->resident_id, memory_order_relaxed),
+        .body_id = object->body_id,
+        .volume = object->volume,
+        .twin = object->volume ? object_twin(object) : 0,
+    };
+    if (batch_count == BATCH_SIZE)
+        store_flush_hits(store);
+}
+
+static void touch_twins(struct volume *volume)
+{
+    disk_ref twins[BATCH_SIZE];
+    size_t count = 0;
+    for (size_t i = 0; i < batch_count; i++)
+        if (batch[i].volume == volume && batch[i].twin)
+            twins[count++] = batch[i].twin;
+    if (count)
+        disk_touch(volume->disk, twins, count);
+}
+
+void hits_apply(struct store *store)
+{
+    if (!batch_count)
+        return;
+    double now = clock_in_seconds(clock_wall());
+    for (size_t i = 0; i < batch_count; i++)
+        if (batch[i].id != OBJECT_NOT_RESIDENT)
+            memory_hit(&store->memory, batch[i].id, batch[i].body_id, now);
+    for (size_t i = 0; i < store->volumes.count; i++)
+        touch_twins(&store->volumes.items[i]);
+    batch_count = 0;
+}
+
+void store_flush_hits(struct store *store)
+{
+    if (batch_count) {
+        store_lock(store);
+        store_unlock(store);
+    }
+}

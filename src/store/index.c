@@ -1,0 +1,130 @@
+#include "store/index.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+#include "http/vary.h"
+#include "store/spool.h"
+
+struct key key_from(struct str text)
+{
+    return (struct key){text, hash_keyed(text)};
+}
+
+void index_init(struct index *index)
+{
+    for (size_t i = 0; i < INDEX_SHARDS; i++)
+        index->shards[i] = (struct shard){.lock = PTHREAD_MUTEX_INITIALIZER};
+}
+
+void index_free(struct index *index)
+{
+    for (size_t i = 0; i < INDEX_SHARDS; i++) {
+        table_free(&index->shards[i].objects);
+        table_free(&index->shards[i].flights);
+    }
+}
+
+void index_add(struct index *index, struct object *object)
+{
+    struct key key = key_from(object->is.key);
+    struct shard *shard = index_shard(index, key);
+    pthread_mutex_lock(&shard->lock);
+    table_add(&shard->objects, &object->node, key.hash);
+    object->shard = shard;
+    pthread_mutex_unlock(&shard->lock);
+}
+
+void index_remove(struct object *object)
+{
+    struct shard *shard = object->shard;
+    if (!shard)
+        return;
+    pthread_mutex_lock(&shard->lock);
+    if (object->shard)
+        table_remove(&shard->objects, &object->node);
+    object->shard = NULL;
+    pthread_mutex_unlock(&shard->lock);
+}
+
+/* Fails for an object whose last holder is waiting for the lock, to remove it. */
+static bool try_hold(struct object *object)
+{
+    unsigned seen = atomic_load_explicit(&object->references, memory_order_relaxed);
+    while (seen && !atomic_compare_exchange_weak(&object->references, &seen, seen + 1))
+        continue;
+    return seen != 0;
+}
+
+static bool is_usable(const struct object *object)
+{
+    return object->blob || !object->spool->passing;
+}
+
+struct object *index_find(struct index *index, struct key key, const struct http_head *request)
+{
+    struct shard *shard = index_shard(index, key);
+    struct object *best = NULL;
+    pthread_mutex_lock(&shard->lock);
+    struct table_node *node = table_find(&shard->objects, key.hash);
+    for (; node; node = table_find_next(node)) {
+        struct object *object = CONTAINER_OF(node, struct object, node);
+        if (best && best->is.freshness.response_time >= object->is.freshness.response_time)
+            continue;
+        if (str_equal(object->is.key, key.text) && is_usable(object) &&
+            (!object->is.variant.len || http_variant_matches(object->is.variant, request)))
+            best = object;
+    }
+    if (best && !try_hold(best))
+        best = NULL;
+    pthread_mutex_unlock(&shard->lock);
+    return best;
+}
+
+void index_variants(struct index *index, struct key key, struct object_set *variants)
+{
+    struct shard *shard = index_shard(index, key);
+    variants->count = 0;
+    pthread_mutex_lock(&shard->lock);
+    struct table_node *node = table_find(&shard->objects, key.hash);
+    for (; node && variants->count < INDEX_MAX_VARIANTS; node = table_find_next(node)) {
+        struct object *object = CONTAINER_OF(node, struct object, node);
+        if (str_equal(object->is.key, key.text) && try_hold(object))
+            variants->items[variants->count++] = object;
+    }
+    pthread_mutex_unlock(&shard->lock);
+}
+
+void object_set_release(struct object_set *set)
+{
+    while (set->count)
+        object_release(set->items[--set->count]);
+}
+
+static struct object **hold_all(struct shard *shard, size_t *count)
+{
+    *count = 0;
+    pthread_mutex_lock(&shard->lock);
+    struct object **held = mem_resize(NULL, shard->objects.count, sizeof *held);
+    for (struct table_node *node = NULL; held && (node = table_next(&shard->objects, node));)
+        if (try_hold(CONTAINER_OF(node, struct object, node)))
+            held[(*count)++] = CONTAINER_OF(node, struct object, node);
+    pthread_mutex_unlock(&shard->lock);
+    return held;
+}
+
+bool index_each(struct index *index, bool (*visit)(void *context, struct object *object),
+                void *context)
+{
+    bool ok = true;
+    for (size_t i = 0; ok && i < INDEX_SHARDS; i++) {
+        size_t count;
+        struct object **held = hold_all(&index->shards[i], &count);
+        ok = held != NULL;
+        for (size_t j = 0; j < count; j++) {
+            ok = ok && visit(context, held[j]);
+            object_release(held[j]);
+        }
+        mem_free(held);
+    }
+    return ok;
+}

@@ -1,0 +1,34 @@
+/* What the store's own files share.
+ *
+ * Locks nest in this order: the store's, a shard's, a spool's, a directory's, a loop's. Looking an
+ * object up takes only its shard's. */
+#pragma once
+
+#include "store/store.h"
+
+struct store {
+    struct index index;
+    struct volumes volumes;
+    _Atomic uint64_t passing[16384]; /* see flight.c */
+
+    pthread_mutex_t lock; /* for the memory tier, and for every change to what a key stands for */
+    struct memory_tier memory;
+};
+
+/* Locking first tells the policies of this thread's hits, so that they decide with all the facts. */
+void store_lock(struct store *store);
+void store_unlock(struct store *store);
+
+/* With the lock held: applies this thread's batch of hits. */
+void hits_apply(struct store *store);
+
+/* With the lock held: lists an object in place of any of its variant. */
+void store_list(struct store *store, struct object *object);
+
+/* Offers a body that is now whole to the memory tier. Takes over the reference to `whole`. */
+void store_settle(struct store *store, struct object *spooled, struct blob *whole,
+                  float fetch_seconds);
+
+/* Whether more may be on its way into memory, and making room for what is. */
+bool store_has_transit_room(const struct store *store);
+void store_make_transit_room(struct store *store);

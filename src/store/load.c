@@ -1,0 +1,227 @@
+#include "store/load.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+#include "http/conditional.h"
+#include "http/vary.h"
+#include "store/internal.h"
+#include "store/metadata.h"
+#include "store/spool_file.h"
+
+struct load {
+    struct disk_job job;
+    struct store *store;
+    struct flight flight;
+    size_t volume_number;
+    uint64_t hash;
+    struct key key;
+
+    pthread_mutex_t lock;            /* for what follows */
+    const struct http_head *request; /* NULL once the caller has left */
+    struct task *task;
+    struct object *object;
+    bool done;
+
+    char key_text[];
+};
+
+static bool is_selected(void *context, struct str variant)
+{
+    struct load *load = context;
+    pthread_mutex_lock(&load->lock);
+    bool selected = load->request && http_variant_matches(variant, load->request);
+    pthread_mutex_unlock(&load->lock);
+    return selected;
+}
+
+/* An earlier load, or a fetch, may have got there first. */
+static struct object *find_listed(struct load *load)
+{
+    pthread_mutex_lock(&load->lock);
+    struct object *object = load->request ? store_find(load->store, load->key, load->request) : NULL;
+    pthread_mutex_unlock(&load->lock);
+    return object;
+}
+
+static uint64_t block_count(uint64_t length)
+{
+    return ROUND_UP(length, SPOOL_BLOCK) / SPOOL_BLOCK;
+}
+
+static bool is_whole(const struct disk_file *file)
+{
+    uint64_t blocks = block_count(disk_file_entry(file)->length);
+    while (blocks && disk_file_has_block(file, blocks - 1))
+        blocks--;
+    return blocks == 0;
+}
+
+static bool read_whole(struct object *object, struct disk_file *file)
+{
+    uint64_t length = disk_file_entry(file)->length;
+    struct blob *blob = object->blob = blob_new(0, length);
+    if (!blob)
+        return false;
+    blob->len = length;
+    blob->twin = disk_file_ref(file);
+    return !length || disk_file_read(file, 0, block_count(length), blob->data);
+}
+
+static bool spool_from(struct object *object, struct disk_file *file)
+{
+    bool resumable = object->is.status == 200 && http_strong_validator(object_fields(object)).len;
+    object->spool = spool_new(disk_file_entry(file)->length, resumable);
+    return object->spool && spool_file_adopt(object->spool, object->volume, file);
+}
+
+static bool deserves_memory(struct store *store, struct object *object, const struct disk_entry *entry)
+{
+    if (!memory_may_hold(&store->memory, &object->is, entry->length) ||
+        !store_has_transit_room(store))
+        return false;
+    store_lock(store);
+    bool admitted = memory_admits(&store->memory, object, entry->length, entry->fetch_seconds);
+    store_unlock(store);
+    return admitted;
+}
+
+/* Only two kinds of object are listed: those promoted to memory, and those with holes, whose
+ * readers must share their fills. Any other is the caller's alone. Closes the file or keeps it. */
+static struct object *open_object(struct load *load, struct volume *volume, struct disk_file *file)
+{
+    struct store *store = load->store;
+    struct disk_entry entry = *disk_file_entry(file);
+    struct description description;
+    struct object *object = NULL;
+    if (entry.length != DISK_LENGTH_UNKNOWN && metadata_decode(&entry, &description))
+        object = object_new(&description);
+    if (!object) {
+        disk_file_close(file);
+        return NULL;
+    }
+    object->volume = volume;
+    bool whole = is_whole(file), promote = whole && deserves_memory(store, object, &entry);
+    bool at_once = promote || (whole && entry.length <= SPOOL_BLOCK);
+    bool ok = at_once ? read_whole(object, file) : spool_from(object, file);
+    if (at_once || !ok)
+        disk_file_close(file);
+    if (!ok) {
+        object_release(object);
+        return NULL;
+    }
+    if (promote || !whole) {
+        store_lock(store);
+        if (!load->flight.outdated &&
+            (!promote || memory_add(&store->memory, object, entry.fetch_seconds)))
+            store_list(store, object);
+        store_unlock(store);
+    }
+    return object;
+}
+
+static void destroy(struct load *load)
+{
+    pthread_mutex_destroy(&load->lock);
+    mem_free(load);
+}
+
+static void finish(struct load *load, struct object *object)
+{
+    pthread_mutex_lock(&load->lock);
+    bool wanted = load->request != NULL;
+    load->done = true;
+    load->object = object;
+    if (wanted)
+        task_wake(load->task);
+    pthread_mutex_unlock(&load->lock);
+    if (!wanted) {
+        object_release(object);
+        destroy(load);
+    }
+}
+
+static bool find_volume(struct store *store, uint64_t hash, size_t *number)
+{
+    for (; *number < store->volumes.count; ++*number) {
+        struct volume *volume = &store->volumes.items[*number];
+        if (volume->loads < LOAD_MAX_WAITING && disk_may_have(volume->disk, hash))
+            return true;
+    }
+    return false;
+}
+
+static void submit(struct load *load)
+{
+    struct volume *volume = &load->store->volumes.items[load->volume_number];
+    volume->loads++;
+    flight_start(&load->flight, load->store, load->key, false);
+    disk_submit(volume->disk, load->hash, &load->job);
+}
+
+static void run(struct disk_job *job)
+{
+    struct load *load = CONTAINER_OF(job, struct load, job);
+    struct volume *volume = &load->store->volumes.items[load->volume_number];
+    struct object *object = find_listed(load);
+    struct disk_file *file = object ? NULL : disk_find(volume->disk, load->key.text, is_selected, load);
+    if (file)
+        object = open_object(load, volume, file);
+    bool outdated = file && load->flight.outdated;
+    flight_end(&load->flight, NULL);
+    volume->loads--;
+
+    if (outdated) {
+        /* The change is queued behind this job, so go behind the change. */
+        object_release(object);
+        submit(load);
+        return;
+    }
+    load->volume_number++;
+    if (!object && find_volume(load->store, load->hash, &load->volume_number))
+        submit(load);
+    else
+        finish(load, object);
+}
+
+struct load *load_start(struct store *store, struct key key, const struct http_head *request,
+                        struct task *task)
+{
+    uint64_t hash = store->volumes.count ? hash_stable(key.text) : 0;
+    size_t number = 0;
+    struct load *load =
+        find_volume(store, hash, &number) ? mem_alloc(sizeof *load + key.text.len) : NULL;
+    if (!load)
+        return NULL;
+    *load = (struct load){.job.run = run,
+                          .store = store,
+                          .flight.from_disk = true,
+                          .volume_number = number,
+                          .hash = hash,
+                          .key = {{load->key_text, key.text.len}, key.hash},
+                          .lock = PTHREAD_MUTEX_INITIALIZER,
+                          .request = request,
+                          .task = task};
+    memcpy(load->key_text, key.text.data, key.text.len);
+    submit(load);
+    return load;
+}
+
+bool load_is_done(struct load *load)
+{
+    pthread_mutex_lock(&load->lock);
+    bool done = load->done;
+    pthread_mutex_unlock(&load->lock);
+    return done;
+}
+
+struct object *load_end(struct load *load)
+{
+    pthread_mutex_lock(&load->lock);
+    bool done = load->done;
+    struct object *object = load->object;
+    load->request = NULL;
+    pthread_mutex_unlock(&load->lock);
+    if (done)
+        destroy(load);
+    return object;
+}

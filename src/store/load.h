@@ -1,0 +1,17 @@
+/* Looks on the disks for what the index lacks. Called on the task's thread. */
+#pragma once
+
+#include "store/store.h"
+
+/* A directory with this many loads waiting is passed over. */
+enum { LOAD_MAX_WAITING = 4096 };
+
+/* Returns NULL if no disk has the key. Otherwise `task` is woken when load_is_done. `request` must
+ * last until load_end. */
+struct load *load_start(struct store *store, struct key key, const struct http_head *request,
+                        struct task *task);
+
+bool load_is_done(struct load *load);
+
+/* Ends a load, done or not, and returns the object that it found, held; or NULL. */
+struct object *load_end(struct load *load);

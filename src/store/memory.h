@@ -1,0 +1,60 @@
+/* The memory tier: which whole objects stay in RAM. It holds a reference to each. The store's lock
+ * guards every call. */
+#pragma once
+
+#include "store/object.h"
+
+/* Bodies in transit and the policy's history may take this much before they displace objects. */
+#define MEMORY_ALLOWANCE MB(8)
+
+struct resident {
+    struct object *object; /* NULL if the number is free */
+    policy_id next_free;
+    bool pinned;
+};
+
+struct memory_tier {
+    struct policy *policy;
+    _Atomic uint64_t size, max_object;
+    struct resident *residents; /* by policy_id */
+    size_t resident_limit, resident_count;
+    policy_id first_free;
+    uint64_t pinned_bytes, evictions;
+    struct buf departed; /* objects to release once the lock is dropped */
+};
+
+struct memory_settings {
+    uint64_t size, max_object;
+    struct policy_spec policy;
+};
+
+MUST_CHECK bool memory_init(struct memory_tier *tier, const struct memory_settings *settings);
+void memory_free(struct memory_tier *tier);
+MUST_CHECK bool memory_configure(struct memory_tier *tier, const struct memory_settings *settings);
+
+/* What an object counts against the size: its bytes and all bookkeeping. Needs no lock. */
+uint64_t memory_charge(const struct description *description, uint64_t length);
+
+/* Whether the limits allow such an object at all. Needs no lock. */
+bool memory_may_hold(const struct memory_tier *tier, const struct description *description,
+                     uint64_t length);
+
+/* Reports a miss to the policy, and asks whether the object deserves room. */
+bool memory_admits(struct memory_tier *tier, const struct object *object, uint64_t length,
+                   float fetch_seconds);
+
+/* Makes a whole object resident. Victims leave the index. */
+bool memory_add(struct memory_tier *tier, struct object *object, float fetch_seconds);
+
+/* These three do nothing unless the (old) object is resident. */
+void memory_remove(struct memory_tier *tier, struct object *object);
+void memory_replace(struct memory_tier *tier, struct object *old, struct object *object);
+bool memory_pin(struct memory_tier *tier, struct object *object, bool pinned);
+
+bool memory_is_pinned(const struct memory_tier *tier, const struct object *object);
+
+/* Ignored if the body has left since. */
+void memory_hit(struct memory_tier *tier, policy_id id, uint64_t body_id, double time);
+
+/* Evicts to make room for what is in transit. */
+void memory_make_room(struct memory_tier *tier);

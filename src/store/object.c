@@ -1,0 +1,110 @@
+#include "store/object.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+#include "http/stored.h"
+#include "store/index.h"
+#include "store/spool.h"
+
+static size_t size_of(const struct description *description)
+{
+    return sizeof(struct object) + description->key.len + description->variant.len +
+           description->head.len;
+}
+
+static char *move_text(struct str *text, char *to)
+{
+    if (text->len)
+        memcpy(to, text->data, text->len);
+    text->data = to;
+    return to + text->len;
+}
+
+struct object *object_new(const struct description *description)
+{
+    static _Atomic uint64_t last_body_id;
+    struct object *object = mem_alloc(size_of(description));
+    if (!object)
+        return NULL;
+    *object = (struct object){.references = 1,
+                              .resident_id = OBJECT_NOT_RESIDENT,
+                              .is = *description,
+                              .body_id = ++last_body_id};
+    char *text = move_text(&object->is.key, (char *)(object + 1));
+    move_text(&object->is.head, move_text(&object->is.variant, text));
+    object->content_type = http_stored_value(object_fields(object), HTTP_CONTENT_TYPE);
+    return object;
+}
+
+struct object *object_redescribe(const struct object *old, const struct description *description)
+{
+    struct object *object = object_new(description);
+    if (!object)
+        return NULL;
+    object->body_id = old->body_id;
+    object->blob = old->blob ? blob_hold(old->blob) : NULL;
+    object->spool = old->spool ? spool_hold(old->spool) : NULL;
+    object->volume = old->volume;
+    return object;
+}
+
+struct object *object_hold(struct object *object)
+{
+    atomic_fetch_add_explicit(&object->references, 1, memory_order_relaxed);
+    return object;
+}
+
+void object_release(struct object *object)
+{
+    if (!object || atomic_fetch_sub(&object->references, 1) > 1)
+        return;
+    index_remove(object);
+    blob_release(object->blob);
+    spool_release(object->spool);
+    mem_free(object);
+}
+
+struct str object_fields(const struct object *object)
+{
+    struct str fields = object->is.head;
+    str_cut(&fields, '\n');
+    return fields;
+}
+
+uint64_t object_length(const struct object *object)
+{
+    return object->blob ? object->blob->len : object->spool->length;
+}
+
+bool object_is_arriving(const struct object *object)
+{
+    if (object->blob)
+        return false;
+    pthread_mutex_lock(&object->spool->lock);
+    bool arriving = !list_is_empty(&object->spool->fills);
+    pthread_mutex_unlock(&object->spool->lock);
+    return arriving;
+}
+
+disk_ref object_twin(const struct object *object)
+{
+    return object->blob ? object->blob->twin : object->spool->twin;
+}
+
+uint64_t object_footprint(const struct description *description, uint64_t length)
+{
+    return size_of(description) + MEM_OVERHEAD + blob_footprint(length);
+}
+
+struct policy_object object_for_policy(const struct object *object, uint64_t size,
+                                       float fetch_seconds)
+{
+    const struct description *is = &object->is;
+    return (struct policy_object){
+        .key = hash_stable(is->key) + (is->variant.len ? hash_stable(is->variant) : 0),
+        .size = size,
+        .fetch_seconds = fetch_seconds,
+        .class_id = is->class_id,
+        .kind = policy_kind_of(object->content_type, is->key),
+    };
+}

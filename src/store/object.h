@@ -1,0 +1,61 @@
+/* A stored response. It is immutable and counted by reference, so any thread may use one that it
+ * holds. New fields or a finished body make a new object. */
+#pragma once
+
+#include "base/table.h"
+#include "http/freshness.h"
+#include "net/address.h"
+#include "store/blob.h"
+
+#define OBJECT_LENGTH_UNKNOWN UINT64_MAX
+#define OBJECT_NOT_RESIDENT UINT32_MAX
+
+/* Everything about a response except its body. */
+struct description {
+    struct str key, variant;
+    struct str head; /* the status line and stored fields, ready to send */
+    struct http_freshness freshness;
+    struct address server; /* where it came from, for the rules */
+    uint16_t status;
+    uint8_t class_id;
+};
+
+struct object {
+    atomic_uint references;
+    _Atomic policy_id resident_id; /* in the memory tier */
+    struct table_node node;
+    struct shard *_Atomic shard; /* while the index lists it */
+
+    struct description is;
+    struct str content_type;
+    uint64_t body_id; /* the same for all objects that share a body */
+
+    /* One of the two holds the body: a blob if it is whole and in memory. */
+    struct blob *blob;
+    struct spool *spool;
+    struct volume *volume; /* where the body is, or will be, on disk; or NULL */
+};
+
+/* Copies the description. The caller gives the object its body, and a reference to that. */
+MUST_CHECK struct object *object_new(const struct description *description);
+
+/* The same body under a new description. */
+MUST_CHECK struct object *object_redescribe(const struct object *old,
+                                            const struct description *description);
+
+struct object *object_hold(struct object *object);
+void object_release(struct object *object);
+
+/* The stored fields: the head without its status line. */
+struct str object_fields(const struct object *object);
+
+uint64_t object_length(const struct object *object);
+bool object_is_arriving(const struct object *object);
+disk_ref object_twin(const struct object *object);
+
+/* The memory that an object with this description and a whole body takes. */
+uint64_t object_footprint(const struct description *description, uint64_t length);
+
+/* How the policies know it: by its key and variant. */
+struct policy_object object_for_policy(const struct object *object, uint64_t size,
+                                       float fetch_seconds);

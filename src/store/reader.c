@@ -1,0 +1,143 @@
+#include "store/reader.h"
+
+#include "store/fill.h"
+#include "store/spool_file.h"
+
+void reader_open(struct reader *reader, struct object *object, struct task *task)
+{
+    ASSERT(!reader->object);
+    *reader = (struct reader){.object = object, .task = task, .end = OBJECT_LENGTH_UNKNOWN};
+    struct spool *spool = object->spool;
+    if (spool) {
+        pthread_mutex_lock(&spool->lock);
+        list_push_back(&spool->readers, &reader->link);
+        pthread_mutex_unlock(&spool->lock);
+    }
+}
+
+void reader_close(struct reader *reader)
+{
+    struct spool *spool = reader->object ? reader->object->spool : NULL;
+    if (spool) {
+        pthread_mutex_lock(&spool->lock);
+        list_remove(&reader->link);
+        spool_file_cancel_read(reader);
+        /* A fill that waits for a silent origin must hear that nobody needs it any more. */
+        LIST_EACH (fill, &spool->fills, struct fill, link)
+            fill->waiting |= list_is_empty(&spool->readers);
+        spool_update(spool);
+        pthread_mutex_unlock(&spool->lock);
+        blob_release(reader->current);
+        blob_release(reader->fetched);
+    }
+    object_release(reader->object);
+    reader->object = NULL;
+}
+
+void reader_aim(struct reader *reader, struct http_range range)
+{
+    struct spool *spool = reader->object->spool;
+    if (spool)
+        pthread_mutex_lock(&spool->lock);
+    reader->position = range.start;
+    reader->end = range.end;
+    if (spool) {
+        spool_update(spool);
+        pthread_mutex_unlock(&spool->lock);
+    }
+}
+
+static enum reading await_absent(struct reader *reader, uint64_t position)
+{
+    struct spool *spool = reader->object->spool;
+    if (spool_fill_near(spool, position)) {
+        reader->waiting = true;
+        return READ_COMING;
+    }
+    return spool->resumable && !reader->let_down ? READ_MISSING : READ_FAILED;
+}
+
+enum reading reader_survey(struct reader *reader, struct http_range range)
+{
+    struct spool *spool = reader->object->spool;
+    if (!spool)
+        return READ_READY;
+    enum reading outcome = READ_READY;
+    pthread_mutex_lock(&spool->lock);
+    uint64_t end = MIN(range.end, spool->length);
+    uint64_t absent = reader->confirmed ? end : spool_first_absent(spool, range.start, end);
+    if (absent < end) {
+        const struct fill *fill = spool_fill_near(spool, absent);
+        if (!fill || !fill->confirmed)
+            outcome = await_absent(reader, absent);
+        /* It is better fetched anew, so that it is stored again. */
+        if (outcome == READ_MISSING && spool->passing)
+            outcome = READ_FAILED;
+    }
+    pthread_mutex_unlock(&spool->lock);
+    return outcome;
+}
+
+static struct str take(struct reader *reader, const struct blob *blob)
+{
+    uint64_t start = reader->position;
+    reader->position = MIN(reader->end, blob_end(blob));
+    return (struct str){blob->data + (start - blob->start), reader->position - start};
+}
+
+/* Makes `current` the blob with the next byte, if that is in memory. */
+static bool find_in_memory(struct reader *reader)
+{
+    struct blob *found = reader->fetched;
+    reader->fetched = NULL;
+    if (!found || !blob_has(found, reader->position)) {
+        blob_release(found);
+        found = spool_find(reader->object->spool, reader->position, reader->current);
+        if (found)
+            blob_hold(found);
+    }
+    /* A blob that is still being filled is the best hint for the next search. */
+    if (found || (reader->current && !list_is_linked(&reader->current->link))) {
+        blob_release(reader->current);
+        reader->current = found;
+    }
+    return found != NULL;
+}
+
+static enum reading next_spooled(struct reader *reader, struct str *data)
+{
+    struct spool *spool = reader->object->spool;
+    uint64_t end = MIN(reader->end, spool->length);
+    reader->waiting = false;
+    if (reader->position >= end)
+        return READ_END;
+    if (find_in_memory(reader)) {
+        *data = take(reader, reader->current);
+        /* The disk reads on while these bytes are sent. If it cannot, the next call says so. */
+        if (!list_is_linked(&reader->current->link) && !reader->reading &&
+            reader->position < end && spool_is_saved(spool, reader->position))
+            (void)!spool_file_read(spool, reader, reader->position);
+        spool_update(spool);
+        return READ_READY;
+    }
+    if (!spool_is_saved(spool, reader->position))
+        return await_absent(reader, reader->position);
+    reader->waiting = true;
+    return reader->reading || spool_file_read(spool, reader, reader->position) ? READ_WAIT
+                                                                                : READ_FAILED;
+}
+
+enum reading reader_next(struct reader *reader, struct str *data)
+{
+    const struct object *object = reader->object;
+    if (object->blob) {
+        if (reader->position >= MIN(reader->end, object->blob->len))
+            return READ_END;
+        *data = take(reader, object->blob);
+        return READ_READY;
+    }
+    pthread_mutex_lock(&object->spool->lock);
+    enum reading outcome = next_spooled(reader, data);
+    pthread_mutex_unlock(&object->spool->lock);
+    return outcome;
+}

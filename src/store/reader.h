@@ -1,0 +1,44 @@
+/* Reads an object's body, wherever it is. A reader belongs to its task's thread. */
+#pragma once
+
+#include "http/range.h"
+#include "net/loop.h"
+#include "store/object.h"
+
+/* A zeroed reader is closed. */
+struct reader {
+    struct object *object;
+    struct task *task;
+    uint64_t position, end;
+
+    /* For a spooled body. */
+    struct list link;
+    struct blob *current;      /* has the bytes last handed out */
+    struct blob *fetched;      /* from the disk, for next time */
+    struct spool_job *reading; /* what will become `fetched` */
+    bool waiting;
+    bool confirmed; /* since it opened, the origin has vouched for this version */
+    bool let_down;  /* a fill that it relied on came to nothing */
+};
+
+enum reading {
+    READ_READY,
+    READ_END,
+    READ_WAIT,    /* for the disk; the task will be woken */
+    READ_COMING,  /* from the origin; likewise */
+    READ_MISSING, /* nobody is fetching it: see fill_claim */
+    READ_FAILED,
+};
+
+/* Takes over the caller's reference to `object`, and aims at the whole body. */
+void reader_open(struct reader *reader, struct object *object, struct task *task);
+void reader_close(struct reader *reader);
+
+void reader_aim(struct reader *reader, struct http_range range);
+
+/* Whether it is safe to promise a range: READ_READY if it is all there, or if the origin is known
+ * to have the rest. */
+enum reading reader_survey(struct reader *reader, struct http_range range);
+
+/* READ_READY hands out the next bytes, which stay valid until the next call on the reader. */
+enum reading reader_next(struct reader *reader, struct str *data);

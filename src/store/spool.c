@@ -1,0 +1,215 @@
+#include "store/spool.h"
+
+#include "base/mem.h"
+#include "store/fill.h"
+#include "store/reader.h"
+
+/* A reader waits for a fill that is this close, rather than start another. */
+#define NEAR_ENOUGH MB(8)
+
+struct spool *spool_new(uint64_t length, bool resumable)
+{
+    struct spool *spool = mem_alloc(sizeof *spool);
+    if (!spool)
+        return NULL;
+    *spool = (struct spool){.references = 1,
+                            .length = length,
+                            .resumable = resumable && length != OBJECT_LENGTH_UNKNOWN,
+                            .lock = PTHREAD_MUTEX_INITIALIZER};
+    list_init(&spool->blobs);
+    list_init(&spool->readers);
+    list_init(&spool->fills);
+    return spool;
+}
+
+struct spool *spool_hold(struct spool *spool)
+{
+    spool->references++;
+    return spool;
+}
+
+static void drop(struct blob *blob)
+{
+    list_remove(&blob->link);
+    blob_release(blob);
+}
+
+static void destroy(struct disk_job *job)
+{
+    struct spool *spool = CONTAINER_OF(job, struct spool, closing);
+    if (spool->file) {
+        bool is_whole = spool->saved_blocks * SPOOL_BLOCK >= spool->length;
+        if (!is_whole && (!spool->resumable || !spool->saved_blocks))
+            disk_file_remove(spool->file);
+        disk_file_close(spool->file);
+    }
+    buf_free(&spool->saved);
+    mem_free(spool);
+}
+
+void spool_release(struct spool *spool)
+{
+    if (!spool || --spool->references > 0)
+        return;
+    LIST_EACH (blob, &spool->blobs, struct blob, link)
+        drop(blob);
+    spool->closing.run = destroy;
+    if (spool->file)
+        disk_submit(spool->volume->disk, spool->hash, &spool->closing);
+    else
+        destroy(&spool->closing);
+}
+
+bool spool_is_saved(const struct spool *spool, uint64_t position)
+{
+    uint64_t block = position / SPOOL_BLOCK;
+    return block / 8 < spool->saved.len && spool->saved.data[block / 8] & 1 << block % 8;
+}
+
+bool spool_mark_saved(struct spool *spool, uint64_t block)
+{
+    while (spool->saved.len <= block / 8 && !spool->saved.failed)
+        buf_add_char(&spool->saved, 0);
+    if (spool->saved.failed)
+        return false;
+    spool->saved_blocks += !spool_is_saved(spool, block * SPOOL_BLOCK);
+    spool->saved.data[block / 8] |= (char)(1 << block % 8);
+    return true;
+}
+
+struct blob *spool_find(struct spool *spool, uint64_t position, struct blob *hint)
+{
+    struct list *first = hint && list_is_linked(&hint->link) ? &hint->link : &spool->blobs;
+    struct list *node = first;
+    do {
+        if (node != &spool->blobs && blob_has(CONTAINER_OF(node, struct blob, link), position))
+            return CONTAINER_OF(node, struct blob, link);
+        node = node->next;
+    } while (node != first);
+    return NULL;
+}
+
+uint64_t spool_first_absent(struct spool *spool, uint64_t position, uint64_t end)
+{
+    for (struct blob *blob = NULL; position < end;) {
+        if (spool_is_saved(spool, position))
+            position = ROUND_UP(position + 1, SPOOL_BLOCK);
+        else if ((blob = spool_find(spool, position, blob)))
+            position = blob_end(blob);
+        else
+            return position;
+    }
+    return end;
+}
+
+struct fill *spool_fill_near(struct spool *spool, uint64_t position)
+{
+    LIST_EACH (fill, &spool->fills, struct fill, link) {
+        bool is_only_way = !spool->resumable || fill->ignores_ranges;
+        if (position >= fill->position && position < fill->end &&
+            (is_only_way || position - fill->position <= NEAR_ENOUGH))
+            return fill;
+    }
+    return NULL;
+}
+
+void spool_stop_keeping(struct spool *spool)
+{
+    spool->for_memory = false;
+    spool->passing = !spool->for_disk;
+    LIST_EACH (blob, &spool->blobs, struct blob, link)
+        blob_set_in_transit(blob, false);
+}
+
+void spool_stop_saving(struct spool *spool)
+{
+    spool->for_disk = false;
+    spool->passing = !spool->for_memory;
+}
+
+/* Whether a reader is heading for the blob and is no more than `reach` short of it. */
+static bool is_awaited(struct spool *spool, const struct blob *blob, uint64_t reach)
+{
+    LIST_EACH (reader, &spool->readers, struct reader, link)
+        if (reader->position < blob_end(blob) && reader->end > blob->start &&
+            blob->start - MIN(blob->start, reader->position) <= reach)
+            return true;
+    return false;
+}
+
+static void trim(struct spool *spool)
+{
+    uint64_t spare = SPOOL_WINDOW; /* for saved blobs, each of which may spare a disk read */
+    LIST_EACH (blob, &spool->blobs, struct blob, link) {
+        if (!blob->sealed || blob->saving)
+            continue;
+        bool stays;
+        if (spool_is_saved(spool, blob->start)) {
+            stays = blob->capacity <= spare && is_awaited(spool, blob, SPOOL_WINDOW);
+            spare -= stays ? blob->capacity : 0;
+        } else {
+            /* What is dropped now must be fetched again. With a disk, only a range's ends are left. */
+            bool may_refetch = spool->resumable && spool->passing;
+            stays = is_awaited(spool, blob, may_refetch ? 2 * SPOOL_WINDOW : UINT64_MAX);
+        }
+        if (!stays)
+            drop(blob);
+    }
+}
+
+void spool_update(struct spool *spool)
+{
+    if (!spool->for_memory)
+        trim(spool);
+    LIST_EACH (fill, &spool->fills, struct fill, link) {
+        if (fill->waiting)
+            task_wake(fill->task);
+        fill->waiting = false;
+    }
+}
+
+void spool_wake_readers(struct spool *spool)
+{
+    LIST_EACH (reader, &spool->readers, struct reader, link) {
+        if (reader->waiting)
+            task_wake(reader->task);
+        reader->waiting = false;
+    }
+}
+
+static struct blob *copy_together(struct spool *spool)
+{
+    struct blob *whole = blob_new(0, spool->length);
+    for (struct blob *part = NULL; whole && whole->len < whole->capacity;) {
+        if (!(part = spool_find(spool, whole->len, part))) {
+            blob_release(whole);
+            return NULL;
+        }
+        size_t skip = whole->len - part->start;
+        memcpy(whole->data + whole->len, part->data + skip, part->len - skip);
+        whole->len += part->len - skip;
+    }
+    return whole;
+}
+
+struct blob *spool_join(struct spool *spool)
+{
+    if (!spool->for_memory || spool->whole || !list_is_empty(&spool->fills) ||
+        spool_first_absent(spool, 0, spool->length) < spool->length)
+        return NULL;
+    struct blob *first = LIST_FRONT(&spool->blobs, struct blob, link);
+    bool is_whole = first && first->len == spool->length && first->len == first->capacity;
+    struct blob *whole = is_whole ? blob_hold(first) : copy_together(spool);
+    if (!whole)
+        return NULL;
+    LIST_EACH (blob, &spool->blobs, struct blob, link) {
+        blob_set_in_transit(blob, false);
+        drop(blob);
+    }
+    whole->sealed = true;
+    whole->twin = spool->twin;
+    blob_set_in_transit(whole, true);
+    list_push_back(&spool->blobs, &whole->link);
+    spool->whole = whole;
+    return blob_hold(whole);
+}

@@ -1,0 +1,65 @@
+/* A body that is not simply whole and in memory: it is arriving, or on disk, or has holes, or all
+ * three. Fills (fill.h) put bytes in and readers (reader.h) take them out, on any threads.
+ *
+ * A byte is in a blob on the spool's list, or in a saved block of its file, or absent. Blobs stay
+ * while the body is bound for the memory tier, until they are saved, or while a reader is about to
+ * need them. This header is private to the store. */
+#pragma once
+
+#include "store/volume.h"
+
+#include <pthread.h>
+
+enum { SPOOL_BLOCK = DISK_BLOCK_SIZE };
+
+/* How far a fill may run ahead of the disk or, when nothing is being stored, of its readers. */
+#define SPOOL_WINDOW MB(1)
+
+struct spool {
+    atomic_uint references;
+    _Atomic uint64_t length;
+    _Atomic disk_ref twin;
+    atomic_bool passing; /* no tier will have all of it, so it takes no new readers */
+    bool resumable;      /* absent bytes can be fetched by range */
+
+    struct volume *volume;  /* NULL if it has no file */
+    uint64_t hash;          /* of the key, for disk jobs */
+    struct disk_file *file; /* for disk jobs alone */
+    struct disk_job closing;
+
+    pthread_mutex_t lock; /* for what follows, and for the readers, fills and blobs in the lists */
+    bool for_memory, for_disk;
+    struct list blobs, readers, fills;
+    struct blob *whole; /* once the blobs have been joined */
+    struct buf saved;   /* a bit for each block */
+    uint64_t saved_blocks, unsaved_bytes;
+};
+
+MUST_CHECK struct spool *spool_new(uint64_t length, bool resumable);
+struct spool *spool_hold(struct spool *spool);
+void spool_release(struct spool *spool);
+
+/* The rest need the lock. */
+
+bool spool_is_saved(const struct spool *spool, uint64_t position);
+MUST_CHECK bool spool_mark_saved(struct spool *spool, uint64_t block);
+
+/* The blob with this byte, or NULL. `hint`, which may be NULL, is the one with the byte before. */
+struct blob *spool_find(struct spool *spool, uint64_t position, struct blob *hint);
+
+/* The first absent byte from `position` on, or `end`. */
+uint64_t spool_first_absent(struct spool *spool, uint64_t position, uint64_t end);
+
+/* A fill that will bring this byte soon enough to wait for, or NULL. */
+struct fill *spool_fill_near(struct spool *spool, uint64_t position);
+
+/* Gives up on a tier. */
+void spool_stop_keeping(struct spool *spool);
+void spool_stop_saving(struct spool *spool);
+
+/* Drops the blobs that are no longer needed, and wakes the fills that were waiting for room. */
+void spool_update(struct spool *spool);
+void spool_wake_readers(struct spool *spool);
+
+/* Joins the blobs of a body bound for memory, if they are all there. The caller holds the result. */
+struct blob *spool_join(struct spool *spool);

@@ -1,0 +1,189 @@
+#include "store/spool_file.h"
+
+#include "base/hash.h"
+#include "base/mem.h"
+#include "store/metadata.h"
+
+enum {
+    BLOCKS_A_READ = 2,
+    JOB_COST = 1024, /* what a job adds to the backlog besides its bytes */
+};
+
+struct spool_job {
+    struct disk_job job;
+    struct spool *spool;
+    void (*work)(struct spool_job *job);
+    uint64_t cost;
+    struct blob *blob;
+    struct object *object;
+    struct reader *reader; /* NULL once it has left */
+    float fetch_seconds;
+};
+
+static void run(struct disk_job *disk_job)
+{
+    struct spool_job *job = CONTAINER_OF(disk_job, struct spool_job, job);
+    job->work(job);
+    job->spool->volume->backlog -= job->cost;
+    blob_release(job->blob);
+    object_release(job->object);
+    spool_release(job->spool);
+    mem_free(job);
+}
+
+static struct spool_job *submit(struct spool *spool, struct spool_job plan)
+{
+    struct spool_job *job = mem_alloc(sizeof *job);
+    if (!job)
+        return NULL;
+    *job = plan;
+    job->job.run = run;
+    job->spool = spool_hold(spool);
+    if (job->blob)
+        blob_hold(job->blob);
+    if (job->object)
+        object_hold(job->object);
+    spool->volume->backlog += job->cost;
+    disk_submit(spool->volume->disk, spool->hash, &job->job);
+    return job;
+}
+
+static void create(struct spool_job *job)
+{
+    struct spool *spool = job->spool;
+    struct buf space = {0};
+    struct disk_entry entry;
+    if (metadata_encode(job->object, &space, &entry))
+        spool->file = disk_create(spool->volume->disk, &entry);
+    buf_free(&space);
+
+    pthread_mutex_lock(&spool->lock);
+    if (!spool->file)
+        spool_stop_saving(spool);
+    spool->twin = spool->file ? disk_file_ref(spool->file) : 0;
+    if (spool->whole)
+        spool->whole->twin = spool->twin;
+    pthread_mutex_unlock(&spool->lock);
+
+    /* The entry that this one was to replace is outdated all the same. */
+    const struct description *is = &job->object->is;
+    struct disk_file *old = spool->file ? NULL : volume_open_variant(spool->volume, is->key, is->variant);
+    if (old) {
+        disk_file_remove(old);
+        disk_file_close(old);
+    }
+}
+
+void spool_file_create(struct object *object)
+{
+    struct spool *spool = object->spool;
+    spool->volume = object->volume;
+    spool->hash = hash_stable(object->is.key);
+    spool->for_disk = true;
+    if (!submit(spool, (struct spool_job){.work = create, .object = object, .cost = JOB_COST}))
+        spool_stop_saving(spool);
+}
+
+bool spool_file_adopt(struct spool *spool, struct volume *volume, struct disk_file *file)
+{
+    for (uint64_t block = 0; block * SPOOL_BLOCK < spool->length; block++)
+        if (disk_file_has_block(file, block) && !spool_mark_saved(spool, block))
+            return false;
+    spool->volume = volume;
+    spool->hash = hash_stable(disk_file_entry(file)->key);
+    spool->file = file;
+    spool->twin = disk_file_ref(file);
+    spool->for_disk = true;
+    return true;
+}
+
+static void save(struct spool_job *job)
+{
+    struct spool *spool = job->spool;
+    struct blob *blob = job->blob;
+    uint64_t block = blob->start / SPOOL_BLOCK;
+    bool saved = spool->file &&
+                 (disk_file_has_block(spool->file, block) ||
+                  disk_file_write(spool->file, block, (struct str){blob->data, blob->len}));
+
+    pthread_mutex_lock(&spool->lock);
+    if (!saved || !spool_mark_saved(spool, block))
+        spool_stop_saving(spool);
+    blob->saving = false;
+    spool->unsaved_bytes -= blob->len;
+    spool_update(spool);
+    pthread_mutex_unlock(&spool->lock);
+}
+
+void spool_file_save(struct spool *spool, struct blob *blob)
+{
+    bool is_block = blob->start % SPOOL_BLOCK == 0 &&
+                    (blob->len == SPOOL_BLOCK || blob_end(blob) == spool->length);
+    if (!spool->for_disk || !is_block || spool_is_saved(spool, blob->start))
+        return;
+    struct spool_job plan = {.work = save, .blob = blob, .cost = JOB_COST + blob->capacity};
+    blob->saving = submit(spool, plan) != NULL;
+    if (blob->saving)
+        spool->unsaved_bytes += blob->len;
+    else
+        spool_stop_saving(spool);
+}
+
+static void finish(struct spool_job *job)
+{
+    struct spool *spool = job->spool;
+    if (spool->file && !disk_file_finish(spool->file, spool->length, job->fetch_seconds))
+        disk_file_remove(spool->file);
+}
+
+void spool_file_finish(struct spool *spool, float fetch_seconds)
+{
+    struct spool_job plan = {.work = finish, .fetch_seconds = fetch_seconds, .cost = JOB_COST};
+    if (spool->for_disk && !submit(spool, plan))
+        spool_stop_saving(spool);
+}
+
+static void read_blocks(struct spool_job *job)
+{
+    struct spool *spool = job->spool;
+    struct blob *blob = job->blob;
+    bool intact = disk_file_read(spool->file, blob->start / SPOOL_BLOCK,
+                                 ROUND_UP(blob->capacity, SPOOL_BLOCK) / SPOOL_BLOCK, blob->data);
+    blob->len = blob->capacity;
+
+    pthread_mutex_lock(&spool->lock);
+    if (!intact) {
+        /* From here on the readers look to the origin. */
+        spool->saved.len = 0;
+        spool_stop_saving(spool);
+    }
+    struct reader *reader = job->reader;
+    if (reader) {
+        reader->reading = NULL;
+        reader->fetched = intact ? blob_hold(blob) : NULL;
+        if (reader->waiting)
+            task_wake(reader->task);
+    }
+    pthread_mutex_unlock(&spool->lock);
+}
+
+bool spool_file_read(struct spool *spool, struct reader *reader, uint64_t position)
+{
+    uint64_t start = position - position % SPOOL_BLOCK, end = start + SPOOL_BLOCK;
+    while (end < reader->end && end - start < BLOCKS_A_READ * SPOOL_BLOCK &&
+           spool_is_saved(spool, end))
+        end += SPOOL_BLOCK;
+    struct blob *blob = blob_new(start, MIN(end, spool->length) - start);
+    if (blob)
+        reader->reading =
+            submit(spool, (struct spool_job){.work = read_blocks, .blob = blob, .reader = reader});
+    blob_release(blob);
+    return reader->reading != NULL;
+}
+
+void spool_file_cancel_read(struct reader *reader)
+{
+    if (reader->reading)
+        reader->reading->reader = NULL;
+    reader->reading = NULL;
+}

@@ -1,0 +1,264 @@
+#include "base/mem.h"
+#include "store/internal.h"
+#include "store/spool_file.h"
+
+struct store *store_open(const struct store_settings *settings, struct error *error)
+{
+    struct store *store = mem_zalloc(sizeof *store);
+    if (!store) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    index_init(&store->index);
+    pthread_mutex_init(&store->lock, NULL);
+    if ((memory_init(&store->memory, &settings->memory) || error_set(error, "out of memory")) &&
+        volumes_open(&store->volumes, settings->volumes, settings->volume_count, error))
+        return store;
+    store_close(store);
+    return NULL;
+}
+
+void store_configure(struct store *store, const struct store_settings *settings)
+{
+    store_lock(store);
+    bool switched = memory_configure(&store->memory, &settings->memory);
+    store_unlock(store);
+    if (!switched)
+        diag(DIAG_WARNING, "out of memory, so the memory tier keeps its old policy");
+    volumes_configure(&store->volumes, settings->volumes, settings->volume_count);
+}
+
+void store_close(struct store *store)
+{
+    if (!store)
+        return;
+    volumes_close(&store->volumes);
+    memory_free(&store->memory);
+    index_free(&store->index);
+    mem_free(store);
+}
+
+void store_lock(struct store *store)
+{
+    pthread_mutex_lock(&store->lock);
+    hits_apply(store);
+}
+
+void store_unlock(struct store *store)
+{
+    struct buf departed = store->memory.departed;
+    store->memory.departed = (struct buf){0};
+    pthread_mutex_unlock(&store->lock);
+    struct object **objects = (struct object **)departed.data;
+    for (size_t i = 0; i < departed.len / sizeof *objects; i++)
+        object_release(objects[i]);
+    buf_free(&departed);
+}
+
+struct object *store_find(struct store *store, struct key key, const struct http_head *request)
+{
+    return index_find(&store->index, key, request);
+}
+
+bool store_has_disk(const struct store *store)
+{
+    return store->volumes.count > 0;
+}
+
+static void unlist(struct store *store, struct object *object)
+{
+    index_remove(object);
+    memory_remove(&store->memory, object);
+}
+
+void store_list(struct store *store, struct object *object)
+{
+    struct object_set variants;
+    struct object *displaced = NULL, *oldest = NULL;
+    index_variants(&store->index, key_from(object->is.key), &variants);
+    for (size_t i = 0; i < variants.count; i++) {
+        struct object *other = variants.items[i];
+        if (str_equal(other->is.variant, object->is.variant))
+            displaced = other;
+        if (!oldest || other->is.freshness.response_time < oldest->is.freshness.response_time)
+            oldest = other;
+    }
+    if (!displaced && variants.count == INDEX_MAX_VARIANTS)
+        displaced = oldest;
+    /* Added first, so that no lookup finds neither. */
+    index_add(&store->index, object);
+    if (displaced)
+        unlist(store, displaced);
+    object_set_release(&variants);
+}
+
+/* The listed object that shares this one's body, held; or NULL. */
+static struct object *find_sharer(struct store *store, const struct object *object)
+{
+    struct object_set variants;
+    struct object *sharer = NULL;
+    index_variants(&store->index, key_from(object->is.key), &variants);
+    for (size_t i = 0; i < variants.count && !sharer; i++)
+        if (variants.items[i]->body_id == object->body_id)
+            sharer = object_hold(variants.items[i]);
+    object_set_release(&variants);
+    return sharer;
+}
+
+bool store_has_transit_room(const struct store *store)
+{
+    return blob_bytes_in_transit() < store->memory.size + MEMORY_ALLOWANCE;
+}
+
+void store_make_transit_room(struct store *store)
+{
+    if (blob_bytes_in_transit() <= MEMORY_ALLOWANCE)
+        return;
+    store_lock(store);
+    memory_make_room(&store->memory);
+    store_unlock(store);
+}
+
+const char *store_refusal_text(enum refusal refusal)
+{
+    static const char *const texts[] = {
+        [REFUSAL_NONE] = "",
+        [REFUSAL_TOO_LARGE] = "larger than max_object",
+        [REFUSAL_PARTIAL] = "a part needs a disk tier and a strong validator",
+        [REFUSAL_NO_ROOM] = "no room for it",
+        [REFUSAL_OUTDATED] = "purged while it was being fetched",
+    };
+    return texts[refusal];
+}
+
+static struct volume *find_volume(struct store *store, struct object *object, uint64_t length,
+                                  bool in_demand)
+{
+    struct volume *volume = volumes_choose(&store->volumes, object->is.key, length);
+    if (!volume)
+        return NULL;
+    struct policy_object seen = object_for_policy(object, length, 0);
+    struct disk_entry entry = {.key = object->is.key,
+                               .variant = object->is.variant,
+                               .metadata = object->is.head,
+                               .length = length,
+                               .class_id = seen.class_id,
+                               .kind = seen.kind};
+    return disk_admits(volume->disk, &entry) || in_demand ? volume : NULL;
+}
+
+/* Decides which tiers a new object is bound for. */
+static enum refusal place(struct store *store, struct object *object, const struct offer *offer,
+                          bool in_demand)
+{
+    bool is_known = offer->length != OBJECT_LENGTH_UNKNOWN;
+    bool is_part = offer->range.start > 0 || offer->range.end < offer->length;
+    uint64_t length = is_known ? offer->length : 0;
+    if (is_part && (!store_has_disk(store) || !object->spool->resumable))
+        return REFUSAL_PARTIAL;
+    bool fits_memory = !is_part && memory_may_hold(&store->memory, &object->is, length);
+    if (!fits_memory && !volumes_may_hold(&store->volumes, length))
+        return REFUSAL_TOO_LARGE;
+    object->spool->for_memory = fits_memory && store_has_transit_room(store);
+    object->volume = find_volume(store, object, is_known ? length : SPOOL_BLOCK, in_demand);
+    return object->volume || object->spool->for_memory ? REFUSAL_NONE : REFUSAL_NO_ROOM;
+}
+
+static enum refusal publish(struct store *store, struct flight *flight, struct object *object)
+{
+    store_lock(store);
+    bool outdated = flight->outdated;
+    if (!outdated) {
+        volumes_supersede(&store->volumes, object, object->volume);
+        if (object->volume)
+            spool_file_create(object);
+        flights_outdate(store, flight->key, true);
+        store_list(store, object);
+    }
+    store_unlock(store);
+    return outdated ? REFUSAL_OUTDATED : REFUSAL_NONE;
+}
+
+enum refusal store_begin(struct store *store, struct flight *flight, const struct offer *offer,
+                         struct fill *fill, struct task *task)
+{
+    enum refusal refusal = REFUSAL_NO_ROOM;
+    struct object *object = object_new(&offer->description);
+    if (object && (object->spool = spool_new(offer->length, offer->resumable)))
+        refusal = place(store, object, offer, flight_passengers(flight) > 0);
+    if (!refusal) {
+        fill_open(fill, store, object, offer->range, task);
+        refusal = publish(store, flight, object);
+        if (refusal)
+            fill_close(fill, FILL_STOPPED, 0);
+    }
+    object_release(object);
+    return refusal;
+}
+
+void store_settle(struct store *store, struct object *spooled, struct blob *whole,
+                  float fetch_seconds)
+{
+    store_lock(store);
+    struct object *listed = find_sharer(store, spooled);
+    struct object *object = listed ? object_new(&listed->is) : NULL;
+    if (object) {
+        object->body_id = listed->body_id;
+        object->volume = listed->volume;
+        object->blob = blob_hold(whole);
+        if (memory_admits(&store->memory, object, whole->len, fetch_seconds) &&
+            memory_add(&store->memory, object, fetch_seconds))
+            store_list(store, object);
+    }
+    store_unlock(store);
+    object_release(object);
+    object_release(listed);
+    blob_release(whole);
+}
+
+struct object *store_refresh(struct store *store, struct object *old,
+                             const struct description *description)
+{
+    store_lock(store);
+    struct object *listed = find_sharer(store, old);
+    struct object *object = object_redescribe(listed ? listed : old, description);
+    if (object) {
+        volume_redescribe(object);
+        flights_outdate(store, key_from(old->is.key), true);
+    }
+    if (object && listed) {
+        index_add(&store->index, object);
+        index_remove(listed);
+        memory_replace(&store->memory, listed, object);
+    }
+    store_unlock(store);
+    object_release(listed);
+    return object;
+}
+
+void store_remove(struct store *store, struct object *object)
+{
+    store_lock(store);
+    struct object *listed = find_sharer(store, object);
+    volume_remove(object);
+    flights_outdate(store, key_from(object->is.key), true);
+    if (listed)
+        unlist(store, listed);
+    store_unlock(store);
+    object_release(listed);
+}
+
+bool store_purge(struct store *store, struct str key)
+{
+    struct object_set variants;
+    store_lock(store);
+    bool found = volumes_purge(&store->volumes, key);
+    flights_outdate(store, key_from(key), false);
+    index_variants(&store->index, key_from(key), &variants);
+    for (size_t i = 0; i < variants.count; i++)
+        unlist(store, variants.items[i]);
+    store_unlock(store);
+    found |= variants.count > 0;
+    object_set_release(&variants);
+    return found;
+}

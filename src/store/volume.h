@@ -1,0 +1,52 @@
+/* The disk tier: its directories, which object goes to which, and changes to entries that no spool
+ * has open. Changes are queued, in order for each key, and never waited for. */
+#pragma once
+
+#include "store/object.h"
+
+/* A directory with this many bytes waiting to be written takes no new objects. */
+#define VOLUME_MAX_BACKLOG MB(32)
+
+struct volume {
+    struct disk *disk;
+    char *path;
+    _Atomic uint64_t size, max_object;
+    _Atomic uint64_t backlog;
+    atomic_uint loads;
+};
+
+struct volumes {
+    struct volume *items;
+    size_t count;
+};
+
+struct volume_settings {
+    struct disk_settings disk;
+    uint64_t max_object;
+};
+
+/* These three belong to the main thread. Settings for a path that is not open are ignored. */
+MUST_CHECK bool volumes_open(struct volumes *volumes, const struct volume_settings *settings,
+                             size_t count, struct error *error);
+void volumes_configure(struct volumes *volumes, const struct volume_settings *settings,
+                       size_t count);
+void volumes_close(struct volumes *volumes);
+
+/* Where a body of this length belongs, or NULL if no directory can take it now. */
+struct volume *volumes_choose(struct volumes *volumes, struct str key, uint64_t length);
+
+/* Whether any directory's limit allows this length. */
+bool volumes_may_hold(const struct volumes *volumes, uint64_t length);
+
+/* Removes every variant of a key. Returns whether there may have been any. */
+bool volumes_purge(struct volumes *volumes, struct str key);
+
+/* Removes the entries with the object's key and variant, in every directory but `except`. */
+void volumes_supersede(struct volumes *volumes, struct object *object, struct volume *except);
+
+/* These two act on the entry that holds the object's body, if it is still there. */
+void volume_remove(struct object *object);
+void volume_redescribe(struct object *object);
+
+/* BLOCKS. Opens the entry with exactly this key and variant. */
+struct disk_file *volume_open_variant(struct volume *volume, struct str key, struct str variant);
