@@ -1,0 +1,94 @@
+"""The fixtures that scenarios are written with, and the markers `isolated` and `needs`."""
+import contextlib
+import shutil
+import tempfile
+
+import pytest
+
+from harness import Origin, Port, Proxy, programs
+from harness.nameserver import NameServer
+from harness.proxy import is_sanitized
+
+
+@pytest.fixture
+def dns():
+    with contextlib.closing(NameServer()) as server:
+        yield server
+
+
+@pytest.fixture
+def proxies(dns):
+    """Makes proxies. Each must exit cleanly, and without a sanitizer's report, after the test."""
+    with contextlib.ExitStack() as stack:
+        def make():
+            proxy = stack.enter_context(contextlib.closing(Proxy(dns)))
+            stack.callback(lambda: print(proxy.transcript()))
+            return proxy
+        yield make
+
+
+@pytest.fixture
+def origins(proxies):
+    """Makes origins. They close before the proxies, so that no fetch holds up a shutdown."""
+    with contextlib.ExitStack() as stack:
+        yield lambda *addresses, **options: stack.enter_context(
+            contextlib.closing(Origin(*addresses, **options)))
+
+
+@pytest.fixture
+def proxy(proxies):
+    return proxies()
+
+
+@pytest.fixture
+def origin(origins):
+    return origins()
+
+
+@pytest.fixture
+def server(origins):
+    """An origin whose connections the test accepts and drives itself."""
+    return origins(manual=True)
+
+
+@pytest.fixture
+def closed_port():
+    with contextlib.closing(Port()) as port:
+        yield port
+
+
+@pytest.fixture
+def real_allocator():
+    if is_sanitized():
+        pytest.skip("a sanitizer's own memory hides the daemon's")
+
+
+def pytest_runtest_setup(item):
+    wanted = [name for marker in item.iter_markers("needs") for name in marker.args]
+    if item.get_closest_marker("isolated"):
+        wanted += ["unshare", "ip"]
+    if missing := [name for name in wanted if not shutil.which(name, path=programs.SEARCH_PATH)]:
+        pytest.skip(f"not installed: {', '.join(missing)}")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    if not pyfuncitem.get_closest_marker("isolated") or programs.is_isolated():
+        return None
+    if not programs.can_isolate():
+        pytest.skip("this user may not make namespaces")
+    with tempfile.TemporaryDirectory() as folder:
+        result = programs.run_isolated(f"{pyfuncitem.path}::{pyfuncitem.name}", folder)
+    if result.returncode != 0 or "1 passed" not in result.stdout:
+        pytest.fail(result.stdout, pytrace=False)
+    return True
+
+
+def pytest_assertrepr_compare(op, left, right):
+    """Says where two large bodies part, instead of printing them."""
+    if op == "==" and isinstance(left, bytes) and isinstance(right, bytes) and len(right) > 200:
+        shorter = min(len(left), len(right))
+        offset = next((i for i in range(shorter) if left[i] != right[i]), shorter)
+        return [f"bodies of {len(left)} and {len(right)} bytes differ from byte {offset} on",
+                f"the first begins {left[:200]!r}"]
+    return None

@@ -1,0 +1,53 @@
+"""Other programs, and the namespaces that keep them away from the network."""
+import os
+import subprocess
+import sys
+
+from .proxy import AS_ROOT, DAEMON
+from .waiting import PATIENCE
+
+INSIDE = "WEBCACHE_TEST_ISOLATED"
+# A plain user stays himself, so that the daemon does not try to drop a root that is only mapped.
+UNSHARE = ["unshare", "--net", "--mount", *([] if AS_ROOT else ["--map-current-user", "--keep-caps"])]
+SEARCH_PATH = os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
+
+
+def run(*command, environment=(), **options):
+    """Runs a program with none of the user's settings, and returns its standard output."""
+    __tracebackhide__ = True
+    result = subprocess.run(
+        [str(word) for word in command], capture_output=True, timeout=6 * PATIENCE,
+        env={"PATH": SEARCH_PATH, "LC_ALL": "C", "HOME": "/nonexistent", **dict(environment)},
+        **{"stdin": subprocess.DEVNULL, **options})
+    assert result.returncode == 0, (result.stdout + result.stderr).decode(errors="replace")
+    return result.stdout
+
+
+def is_isolated():
+    return INSIDE in os.environ
+
+
+def can_isolate():
+    return subprocess.run([*UNSHARE, "true"], capture_output=True).returncode == 0
+
+
+def run_isolated(test, folder):
+    """Runs one test in a pytest of its own, in new namespaces."""
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
+    environment |= {INSIDE: "1", "PATH": SEARCH_PATH, "WEBCACHE_BUILD": str(DAEMON.parent),
+                    "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    return subprocess.run(
+        [*UNSHARE, "sh", "-c", 'ip link set lo up && exec "$@"', "sh",
+         sys.executable, "-m", "pytest", "-q", f"--basetemp={folder}", test],
+        env=environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+
+def add_addresses(*addresses):
+    assert is_isolated()
+    for address in addresses:
+        run("ip", "address", "add", f"{address}/32", "dev", "lo")
+
+
+def mount_small_disk(folder, size):
+    assert is_isolated()
+    run("mount", "--no-mtab", "-t", "tmpfs", "-o", f"size={size},mode=755", "tmpfs", folder)

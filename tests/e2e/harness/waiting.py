@@ -1,0 +1,27 @@
+"""Waiting for things to happen, without assuming how fast the machine is."""
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+# Seconds that anything may take before it counts as never. Only a failing test waits this long.
+PATIENCE = float(os.environ.get("WEBCACHE_TEST_PATIENCE", 30))
+
+
+def eventually(condition, what="the condition"):
+    """Polls until condition() is true, and returns its value."""
+    __tracebackhide__ = True
+    deadline = time.monotonic() + PATIENCE
+    pause = 0.002
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"gave up waiting for {what}")
+        time.sleep(pause)
+        pause = min(pause * 1.5, 0.1)
+    return value
+
+
+def in_parallel(function, items):
+    """Like map(), with a thread for each item."""
+    items = list(items)
+    with ThreadPoolExecutor(len(items)) as pool:
+        return list(pool.map(function, items))
