@@ -5,9 +5,11 @@ from .files import File
 from .network import HAS_IPV6, BlackHole, Port
 from .origin import CLOSE, RESET, Gate, Origin, chunk, echo, raw, reply, silence
 from .proxy import AS_ROOT, Proxy
-from .waiting import PATIENCE, eventually, in_parallel
+from .waiting import PATIENCE, eventually, in_parallel, together, until_steady
 from .wire import CutShort, http_date
 
+HOUR = 3600
+DAY = 24 * HOUR
 FRESH = "Cache-Control: max-age=600"
 # Already past its lifetime on arrival, so that no test has to sleep until it is.
 STALE = (FRESH, "Age: 700")
@@ -17,8 +19,8 @@ LAST_CHUNK = b"0\r\n\r\n"
 UNREACHABLE = (502, 503)
 
 __all__ = [
-    "AS_ROOT", "BlackHole", "CHUNKED", "CLOSE", "Client", "CutShort", "FRESH", "File", "Gate",
-    "Generated", "HAS_IPV6", "KB", "LAST_CHUNK", "MB", "NO_STORE", "Origin", "PATIENCE", "Port",
-    "Proxy", "RESET", "STALE", "UNREACHABLE", "chunk", "echo", "eventually", "http_date",
-    "in_parallel", "noise", "raw", "reply", "silence",
+    "AS_ROOT", "BlackHole", "CHUNKED", "CLOSE", "Client", "CutShort", "DAY", "FRESH", "File",
+    "Gate", "Generated", "HAS_IPV6", "HOUR", "KB", "LAST_CHUNK", "MB", "NO_STORE", "Origin",
+    "PATIENCE", "Port", "Proxy", "RESET", "STALE", "UNREACHABLE", "chunk", "echo", "eventually",
+    "http_date", "in_parallel", "noise", "raw", "reply", "silence", "together", "until_steady",
 ]

@@ -1,6 +1,7 @@
 """A DNS server on loopback, over UDP and TCP (RFC 1035). It knows only what the test tells it."""
 import contextlib
 import ipaddress
+import itertools
 import selectors
 import socket
 import struct
@@ -40,6 +41,7 @@ class NameServer:
     def __init__(self):
         self.questions = []
         self._names = {}
+        self._rotations = {}
         self._udp = socket.socket(type=socket.SOCK_DGRAM)
         self._port = self._bind_udp_to_a_free_tcp_port()
         self._tcp = listen("127.0.0.1", self._port.number)
@@ -49,6 +51,11 @@ class NameServer:
 
     def add(self, name, *addresses, **options):
         self._names[name] = Name(tuple(map(ipaddress.ip_address, addresses)), **options)
+
+    def rotate(self, name, *addresses):
+        """Gives the next address each time it is asked, and allows no caching."""
+        self._rotations[name] = itertools.cycle(addresses)
+        self.add(name, ttl=0)
 
     def fail(self, name):
         self.add(name, code=SERVFAIL)
@@ -91,6 +98,8 @@ class NameServer:
     def _answer(self, packet, over_tcp):
         text, kind, question = read_question(packet)
         self.questions.append((text, kind))
+        if text in self._rotations and kind == A:
+            self.add(text, next(self._rotations[text]), ttl=0)
         name = self._names.get(text, Name(code=NXDOMAIN))
         if name.silent:
             return None

@@ -14,6 +14,14 @@ def listen(address, port, backlog=512):
     return socket.create_server((address, port), family=family_of(address), backlog=backlog)
 
 
+def drained_peers(port):
+    """The remote ports of those IPv4 connections to `port` that have nothing waiting to be read."""
+    with open("/proc/net/tcp") as table:
+        rows = [line.split() for line in table if f":{port:04X} " in line]
+    return {int(remote[-4:], 16) for _, local, remote, _, queues, *_ in rows
+            if int(local[-4:], 16) == port and queues.endswith(":00000000")}
+
+
 def _has_ipv6():
     try:
         listen("::1", 0).close()

@@ -95,7 +95,7 @@ class Peer(Wire):
 class Origin:
     """Speaks HTTP; or with `manual`, leaves each connection for the test to accept() and drive."""
 
-    def __init__(self, *addresses, port=None, manual=False):
+    def __init__(self, *addresses, port=None, manual=False, tls=None):
         self.requests = []
         self.peers = []
         self.faults = []
@@ -105,6 +105,7 @@ class Origin:
         self.port = port or self._reservation.number
         self.authority = authority(self._addresses[0], self.port)
         self._manual = manual
+        self._tls = tls
         self._accepted = 0
         self._scripts = {}
         self._lock = threading.Lock()
@@ -174,6 +175,8 @@ class Origin:
     def _converse(self, peer):
         peer.socket.settimeout(None)
         try:
+            if self._tls:
+                peer.socket = self._tls.wrap_socket(peer.socket, server_side=True)
             while not peer.ends():
                 request = Request(peer)
                 request.peer = peer

@@ -1,4 +1,5 @@
 """Other programs, and the namespaces that keep them away from the network."""
+import contextlib
 import os
 import subprocess
 import sys
@@ -7,8 +8,9 @@ from .proxy import AS_ROOT, DAEMON
 from .waiting import PATIENCE
 
 INSIDE = "WEBCACHE_TEST_ISOLATED"
-# A plain user stays himself, so that the daemon does not try to drop a root that is only mapped.
-UNSHARE = ["unshare", "--net", "--mount", *([] if AS_ROOT else ["--map-current-user", "--keep-caps"])]
+# A plain user keeps the same ID, so that the daemon does not try to drop a root that is only mapped.
+USER_NAMESPACE = [] if AS_ROOT else ["--map-current-user", "--keep-caps"]
+UNSHARE = ["unshare", "--net", "--mount", *USER_NAMESPACE]
 SEARCH_PATH = os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
 
 
@@ -48,6 +50,12 @@ def add_addresses(*addresses):
         run("ip", "address", "add", f"{address}/32", "dev", "lo")
 
 
-def mount_small_disk(folder, size):
+@contextlib.contextmanager
+def small_disk(folder, size):
     assert is_isolated()
+    folder.mkdir()
     run("mount", "--no-mtab", "-t", "tmpfs", "-o", f"size={size},mode=755", "tmpfs", folder)
+    try:
+        yield folder
+    finally:
+        run("umount", "--no-mtab", "--lazy", folder)

@@ -10,8 +10,10 @@ import tempfile
 
 from .accesslog import AccessLog
 from .client import Client
-from .network import Port
+from .network import Port, drained_peers
 from .process import Process
+from .waiting import eventually
+from .wire import CutShort
 
 ROOT = pathlib.Path(__file__).resolve().parents[3]
 DAEMON = pathlib.Path(os.environ.get("WEBCACHE_BUILD", ROOT / "build")).resolve() / "webcache"
@@ -89,6 +91,9 @@ class Proxy:
         """The `cache` setting for a disk tier under a small memory tier."""
         return {"memory": {"size": "8MB", "max_object": "256KB"},
                 "disk": [{"path": self.cache_folder, "size": size, **options}]}
+
+    def cache_files(self):
+        return sorted(path for path in self.cache_folder.rglob("*") if path.is_file())
 
     # The process
 
@@ -182,3 +187,24 @@ class Proxy:
         response = client.request("CONNECT", authority)
         assert response.status == 200, response
         return client
+
+    def reuses(self, url, *fields):
+        """Asks twice, and tells whether the second answer came from the cache."""
+        self.get(url, *fields)
+        return self.get(url, *fields).hit
+
+    def holds(self, url, *fields):
+        """Whether the cache can answer by itself. It is never made to fetch."""
+        return self.get(url, "Cache-Control: only-if-cached", *fields).status != 504
+
+    def serves(self, url, **options):
+        """Whether a request succeeds, where the connection itself may be turned away."""
+        try:
+            return self.get(url, **options).status == 200
+        except (ConnectionError, CutShort):
+            return False
+
+    def has_read(self, clients):
+        """Waits until the daemon has taken what these clients sent out of the kernel's hands."""
+        ports = {client.socket.getsockname()[1] for client in clients}
+        eventually(lambda: ports <= drained_peers(self.port), "the requests to be read")

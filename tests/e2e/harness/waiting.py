@@ -25,3 +25,16 @@ def in_parallel(function, items):
     items = list(items)
     with ThreadPoolExecutor(len(items)) as pool:
         return list(pool.map(function, items))
+
+
+def together(*jobs):
+    """Calls the functions at the same time, and returns their results."""
+    return in_parallel(lambda job: job(), jobs)
+
+
+def until_steady(measure):
+    """The value of measure() once it has stopped moving."""
+    value = None
+    while value != (value := measure()):
+        time.sleep(0.2)
+    return value

@@ -1,0 +1,258 @@
+"""Real programs fetch through the proxy. Each runs where there is no network but loopback."""
+import hashlib
+import lzma
+import mimetypes
+import re
+import shutil
+import ssl
+import urllib.parse
+
+import pytest
+
+from harness import DAY, MB, File, eventually, http_date, noise, reply
+from harness.programs import SEARCH_PATH, run
+
+pytestmark = pytest.mark.isolated
+
+
+def static(folder, *fields):
+    """Answers as a plain web server does: with validators, and no lifetime unless one is given."""
+    def answer(peer, request):
+        path = folder / urllib.parse.unquote(request.path).lstrip("/")
+        if not path.is_file():
+            return reply("not found", status=404)(peer, request)
+        content = path.read_bytes()
+        kind = mimetypes.guess_type(path)[0] or "application/octet-stream"
+        File(content, f"Content-Type: {kind}", *fields, modified=http_date(-30 * DAY),
+             etag=f'"{hashlib.sha256(content).hexdigest()}"')(peer, request)
+    return answer
+
+
+@pytest.fixture
+def site(dns, origin, proxy):
+    """The URL of the origin's root by a name that only the running proxy can resolve."""
+    dns.add("www.test", "127.0.0.1")
+    proxy.start()
+    return origin.url("", "www.test")
+
+
+@pytest.mark.needs("curl")
+def test_curl(origin, proxy, site, tmp_path):
+    def curl(*options):
+        return run("curl", "--silent", "--show-error", "--fail", "--proxy", proxy.url, *options)
+    content = noise(2 * MB)
+    origin.serve("/file", File(content))
+    origin.serve("/upload", reply("thanks"))
+    (tmp_path / "upload").write_bytes(content)
+
+    assert curl(f"{site}/file") == content
+    assert curl("--http1.0", f"{site}/file") == content
+    assert curl("--range", "1000-1999", f"{site}/file") == content[1000:2000]
+    assert origin.count() == 1
+    assert curl("--proxytunnel", f"{site}/file") == content
+    assert curl("--upload-file", tmp_path / "upload", f"{site}/upload") == b"thanks"
+    assert origin.last.body == content
+
+
+@pytest.mark.needs("wget")
+def test_wget_downloads_and_continues(origin, proxy, site, tmp_path):
+    def wget():
+        run("wget", "--no-config", "--tries=1", "--continue", f"{site}/file", cwd=tmp_path,
+            environment={"http_proxy": proxy.url})
+        return (tmp_path / "file").read_bytes()
+    content = noise(2 * MB)
+    origin.serve("/file", File(content))
+
+    assert wget() == content
+    (tmp_path / "file").write_bytes(content[:MB])
+    assert wget() == content
+    assert origin.count() == 1
+
+
+# git
+
+def git(*arguments, **options):
+    return run("git", "-c", "user.name=Test", "-c", "user.email=test@example.test", *arguments,
+               environment={"GIT_CONFIG_NOSYSTEM": "1"}, **options)
+
+
+def git_backend(root):
+    """Answers by running git's own CGI program."""
+    def answer(peer, request):
+        output = run("git", "http-backend", stdin=None, input=request.finish().body, environment={
+            "GIT_PROJECT_ROOT": str(root), "GIT_HTTP_EXPORT_ALL": "1", "REMOTE_USER": "test",
+            "REQUEST_METHOD": request.method, "PATH_INFO": request.path,
+            "QUERY_STRING": request.target.partition("?")[2],
+            "CONTENT_TYPE": request["Content-Type"] or "",
+            "HTTP_CONTENT_ENCODING": request["Content-Encoding"] or "",
+            "GIT_PROTOCOL": request["Git-Protocol"] or ""})
+        head, body = output.split(b"\r\n\r\n", 1)
+        reply(body, *head.decode().split("\r\n"), "Transfer-Encoding: chunked")(peer, request)
+    return answer
+
+
+def commit(folder, seed):
+    (folder / f"file{seed}").write_bytes(noise(2 * MB, seed))
+    git("add", ".", cwd=folder)
+    git("commit", "-m", f"Add file {seed}", cwd=folder)
+
+
+@pytest.fixture
+def repository(tmp_path):
+    work, bare = tmp_path / "work", tmp_path / "served" / "project.git"
+    git("init", work)
+    commit(work, 1)
+    git("clone", "--bare", work, bare)
+    git("update-server-info", cwd=bare)
+    return bare
+
+
+@pytest.mark.needs("git")
+@pytest.mark.parametrize("server_kind", [git_backend, static], ids=["smart", "dumb"])
+def test_git_clones(origin, proxy, site, repository, tmp_path, server_kind):
+    origin.serve("*", server_kind(repository.parent))
+
+    for clone in (tmp_path / "first", tmp_path / "second"):
+        git("clone", "-c", f"http.proxy={proxy.url}", f"{site}/project.git", clone)
+
+        git("fsck", "--strict", cwd=clone)
+        assert (clone / "file1").read_bytes() == noise(2 * MB, 1)
+    assert any(request.method == "POST" for request in origin.requests) == (server_kind != static)
+
+
+@pytest.mark.needs("git")
+def test_git_pushes_in_chunks(origin, proxy, site, repository, tmp_path):
+    origin.serve("*", git_backend(repository.parent))
+    work = tmp_path / "work"
+    commit(work, 2)
+
+    git("-c", f"http.proxy={proxy.url}", "push", f"{site}/project.git", "HEAD", cwd=work)
+
+    assert git("rev-parse", "HEAD", cwd=repository) == git("rev-parse", "HEAD", cwd=work)
+    assert origin.last["Transfer-Encoding"] == "chunked"
+
+
+# A browser
+
+@pytest.fixture
+def page(tmp_path):
+    """A folder whose index.html loads 100 resources, and then counts those that worked."""
+    folder = tmp_path / "page"
+    folder.mkdir()
+    tags = []
+    for n in range(50):
+        (folder / f"{n}.js").write_text(f"/*{'x' * 1000 * n}*/ scripts++")
+        (folder / f"{n}.svg").write_text(
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{n + 1}" height="1"/>')
+        tags.append(f'<script src="{n}.js"></script><img src="{n}.svg">')
+    (folder / "index.html").write_text(f"""<!doctype html><script>
+        var scripts = 0;
+        onload = () => document.title = "loaded " + (scripts +
+            [...document.images].filter((image, n) => image.naturalWidth == n + 1).length);
+        </script>{"".join(tags)}""")
+    return folder
+
+
+def browse(proxy, url, profile):
+    """The page's title once it has loaded."""
+    dom = run("chromium", "--headless", "--no-sandbox", "--disable-gpu", "--no-first-run",
+              "--disable-background-networking", "--disable-component-update",
+              "--disable-dev-shm-usage", "--ignore-certificate-errors",
+              f"--user-data-dir={profile}", f"--proxy-server={proxy.url}", "--dump-dom", url,
+              environment={"HOME": str(profile), "DBUS_SESSION_BUS_ADDRESS": "disabled:",
+                           "DBUS_SYSTEM_BUS_ADDRESS": "disabled:"})
+    return re.search("<title>(.*)</title>", dom.decode())[1]
+
+
+ONLY_THE_SITE = {"acls": {"site": {"dstdomain": ["www.test"]}}, "access": ["allow site"]}
+
+
+@pytest.mark.needs("chromium")
+def test_chromium_over_http(origin, proxy, site, page, tmp_path):
+    origin.serve("*", static(page, "Cache-Control: max-age=600"))
+    assert proxy.reload(**ONLY_THE_SITE)
+
+    for profile in ("first", "second"):
+        assert browse(proxy, f"{site}/index.html", tmp_path / profile) == "loaded 100"
+
+    assert {origin.count(f"/{path.name}") for path in page.iterdir()} == {1}
+
+
+@pytest.mark.needs("chromium", "openssl")
+def test_chromium_over_connect(origins, proxy, site, page, tmp_path):
+    run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+        "-subj", "/CN=www.test", "-keyout", "key.pem", "-out", "cert.pem", cwd=tmp_path)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(tmp_path / "cert.pem", tmp_path / "key.pem")
+    origin = origins(port=443, tls=tls)
+    origin.serve("*", static(page))
+    assert proxy.reload(**ONLY_THE_SITE)
+
+    assert browse(proxy, "https://www.test/index.html", tmp_path / "profile") == "loaded 100"
+
+    proxy.stop()
+    assert any(entry.url == "www.test:443" and entry.result.startswith("TCP_TUNNEL")
+               for entry in proxy.log.entries())
+
+
+# apt
+
+def publish(archive, version, programs):
+    """Packs some of this machine's programs as .deb files, and indexes the archive."""
+    index = archive / "dists/stable/main/binary-all"
+    for folder in (index, archive / "pool"):
+        folder.mkdir(parents=True, exist_ok=True)
+    for name in programs:
+        tree = archive.parent / f"{name}-{version}"
+        for folder in ("DEBIAN", "opt"):
+            (tree / folder).mkdir(0o755, parents=True)
+        shutil.copy(shutil.which(name, path=SEARCH_PATH), tree / "opt")
+        (tree / "DEBIAN/control").write_text(
+            f"Package: test-{name}\nVersion: {version}\nArchitecture: all\n"
+            f"Maintainer: Test <test@example.test>\nDescription: a copy of {name}\n")
+        run("dpkg-deb", "--root-owner-group", "-Zgzip", "-z1", "--build", tree, archive / "pool")
+    packages = run("apt-ftparchive", "packages", "pool", cwd=archive)
+    (index / "Packages").write_bytes(packages)
+    (index / "Packages.xz").write_bytes(lzma.compress(packages))
+    release = run("apt-ftparchive", "release", "dists/stable", cwd=archive)
+    (archive / "dists/stable/Release").write_bytes(release)
+
+
+def apt_download(machine, proxy, site, programs):
+    """Updates and downloads as a new machine would, touching nothing outside its folder."""
+    for folder in ("etc/apt/apt.conf.d", "etc/apt/preferences.d", "var/lib/apt/lists/partial",
+                   "var/cache/apt/archives/partial"):
+        (machine / folder).mkdir(parents=True)
+    (machine / "status").touch()
+    (machine / "etc/apt/sources.list").write_text(
+        f"deb [trusted=yes arch=all] {site} stable main\n")
+    (machine / "apt.conf").write_text(
+        f'Dir "{machine}"; Dir::State::status "{machine}/status"; APT::Sandbox::User "root";\n'
+        f'Acquire::http::Proxy "{proxy.url}"; Acquire::Retries "0"; Acquire::Languages "none";\n')
+    for command in (["update", "--error-on=any"], ["download", *(f"test-{n}" for n in programs)]):
+        run("apt-get", *command, cwd=machine, environment={"APT_CONFIG": f"{machine}/apt.conf"})
+    return debs(machine)
+
+
+def debs(folder, version="*"):
+    return {path.name: hashlib.sha256(path.read_bytes()).hexdigest()
+            for path in folder.glob(f"*_{version}_all.deb")}
+
+
+@pytest.mark.needs("apt-get", "apt-ftparchive", "dpkg-deb")
+def test_apt_downloads_from_the_cache_and_sees_a_new_release(origin, proxy, site, tmp_path):
+    archive, programs = tmp_path / "archive", ["bash", "dpkg", "ls", "sed", "tar"]
+    publish(archive, "1.0", programs)
+    origin.serve("*", static(archive))
+    published = debs(archive / "pool")
+    assert len(published) == len(programs)
+
+    assert apt_download(tmp_path / "first", proxy, site, programs) == published
+    assert apt_download(tmp_path / "second", proxy, site, programs) == published
+
+    assert {origin.count(f"/pool/{name}") for name in published} == {1}
+    eventually(lambda: sum(entry.result == "TCP_MEM_HIT/200" and entry.url.endswith(".deb")
+                           for entry in proxy.log.entries()) == len(programs), "the hits")
+
+    publish(archive, "2.0", programs)
+    assert apt_download(tmp_path / "third", proxy, site, programs) == debs(archive / "pool", "2.0")
