@@ -75,6 +75,21 @@ def test_a_directory_that_holds_other_files_is_refused_and_untouched(proxy):
     assert snapshot(proxy.cache_folder) == before
 
 
+def test_a_directory_of_an_unknown_version_is_refused_and_untouched(origin, proxy):
+    proxy.start(cache=proxy.disk())
+    proxy.get(origin.serve("/", File("hello")))
+    proxy.stop()
+    marker, = proxy.cache_folder.glob("webcache.version-*")
+    marker.rename(marker.with_name("webcache.version-999"))
+    before = snapshot(proxy.cache_folder)
+
+    process = proxy.spawn()
+
+    assert process.wait() > 0
+    assert "version 999" in process.stderr
+    assert snapshot(proxy.cache_folder) == before
+
+
 # The size limit
 
 def allocated(folder):
@@ -257,7 +272,7 @@ def test_a_full_disk_stops_caching_only_and_caching_resumes(origin, proxy):
         proxy.cache_folder = disk / "cache"
         proxy.start(cache=proxy.disk("1GB"))
         with pytest.raises(OSError, match="No space"):
-            (disk / "ballast").write_bytes(bytes(16 * MB))
+            (disk / "ballast").write_bytes(bytes(17 * MB))
         ready = len(proxy.stderr)
 
         for n in range(30):

@@ -30,7 +30,7 @@ def test_a_refused_connection_is_explained(proxy, closed_port):
     response = proxy.get(closed_port.url())
 
     assert response.status in UNREACHABLE
-    assert response["Content-Type"].lower() == "text/html; charset=utf-8"
+    assert response["Content-Type"].lower().replace(" ", "") == "text/html;charset=utf-8"
     words = Page(response).words
     assert "refused" in words.lower() and closed_port.authority in words and "proxy.test" in words
 

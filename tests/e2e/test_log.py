@@ -157,7 +157,7 @@ def mixed_traffic(origin, proxy, closed_port, **log):
     proxy.get(closed_port.url())
     proxy.get("http://nowhere.test/")
     proxy.tunnel(origin.authority).get("/", "Connection: close")
-    for bad in ("\x16\x03\x01\x02\x00", "GET /a b\x1b[2J HTTP/1.1\r\n\r\n"):
+    for bad in ("\x16\x03\x01\x02\x00\r\n\r\n", "GET /a b\x1b[2J HTTP/1.1\r\n\r\n"):
         client = proxy.connect()
         client.send(bad)
         client.response()

@@ -141,7 +141,7 @@ def test_offsets_beyond_four_gigabytes(origins, proxies):
     origin, proxy = origins(), proxies()
     file = File(Generated(5000 * MB))
     url = origin.serve("/", file)
-    proxy.start(cache=proxy.disk("1GB", max_object="6GB"))
+    proxy.start(cache=proxy.disk("24GB"))
     start = 4500 * MB
 
     store(proxy, url, start, start + MB)
