@@ -148,10 +148,9 @@ def test_each_sharer_gets_its_own_kind_of_answer(origin, proxy, tier):
     gate = file.pause_at(KB)
     url = origin.serve("/", file)
     proxy.ask(url).head()
-    ranged, conditional = proxy.ask(url, "Range: bytes=10-19"), proxy.ask(url, 'If-None-Match: "v1"')
 
-    assert ranged.response().body == file.content[10:20]
-    assert conditional.response().status == 304
+    assert proxy.get(url, "Range: bytes=10-19").body == file.content[10:20]
+    assert proxy.get(url, 'If-None-Match: "v1"').status == 304
     assert proxy.request("HEAD", url)["Content-Length"] == str(MB)
     gate.open()
 

@@ -106,7 +106,8 @@ def test_bytes_sent_with_a_failed_connect_are_not_a_request(origin, proxy, close
     proxy.start(access=[rule, "allow all"])
     client = proxy.connect()
 
-    client.send(Client.format("CONNECT", closed_port.authority) + Client.format("GET", origin.url()))
+    client.send(Client.format("CONNECT", closed_port.authority)
+                + Client.format("GET", origin.url()))
 
     assert client.response().status in statuses
     with pytest.raises(CutShort):

@@ -117,7 +117,7 @@ class Origin:
         return f"http://{host}:{self.port}{path}" if host else f"http://{self.authority}{path}"
 
     def serve(self, path, *answers, host=None):
-        """Gives the answers in turn and repeats the last. Path "*" takes the rest. Returns a URL."""
+        """Gives the answers in turn and repeats the last. Path "*" is any other. Returns a URL."""
         self._scripts[path] = list(answers)
         return self.url(path, host)
 

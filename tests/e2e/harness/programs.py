@@ -8,7 +8,7 @@ from .proxy import AS_ROOT, DAEMON
 from .waiting import PATIENCE
 
 INSIDE = "WEBCACHE_TEST_ISOLATED"
-# A plain user keeps the same ID, so that the daemon does not try to drop a root that is only mapped.
+# A plain user keeps the same ID, or the daemon would try to drop a root that is only mapped.
 USER_NAMESPACE = [] if AS_ROOT else ["--map-current-user", "--keep-caps"]
 UNSHARE = ["unshare", "--net", "--mount", *USER_NAMESPACE]
 SEARCH_PATH = os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
