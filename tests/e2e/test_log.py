@@ -198,7 +198,11 @@ def test_goaccess_reads_every_line(origin, proxy, closed_port, name, options):
     report = run("goaccess", proxy.log.path, "--no-global-config", *options, "-o", "json")
 
     totals = json.loads(report.decode(errors="replace"))["general"]
-    assert (totals["total_requests"], totals["failed_requests"]) == (count, 0)
+    # Its %m takes only known methods, so in Squid's format, Squid's own log included, it rejects
+    # the line of a request that was too malformed to have one.
+    excused = sum(e.method == "-" for e in proxy.log.entries()) if name == "squid" else 0
+    assert excused <= 2
+    assert (totals["total_requests"], totals["failed_requests"]) == (count, excused)
 
 
 # Where the lines go
