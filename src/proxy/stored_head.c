@@ -74,12 +74,13 @@ static void write_partial(struct buf *head, const struct delivery *delivery,
                           const struct object *object)
 {
     const struct http_range *range = &delivery->ranges->items[0];
+    uint64_t kept = ~HTTP_BIT(HTTP_CONTENT_RANGE);
     if (delivery->ranges->count > 1) {
-        http_stored_copy(head, object_fields(object), ~HTTP_BIT(HTTP_CONTENT_TYPE));
+        http_stored_copy(head, object_fields(object), kept & ~HTTP_BIT(HTTP_CONTENT_TYPE));
         http_write_multipart_fields(head, &delivery->multipart, delivery->ranges);
         return;
     }
-    buf_add(head, object_fields(object));
+    http_stored_copy(head, object_fields(object), kept);
     http_write_content_range(head, range, object_length(object));
     http_write_number(head, HTTP_CONTENT_LENGTH, range->end - range->start);
 }
