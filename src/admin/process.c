@@ -25,7 +25,8 @@ bool process_find_user(const char *name, struct identity *user, struct error *er
         return true;
     const struct passwd *entry = getpwnam(name);
     if (!entry)
-        return error_set(error, "there is no user \"%s\" to run as; create it, or set `user`", name);
+        return error_set(error, "there is no user \"%s\" to run as; create it, or set `user`",
+                         name);
     *user = (struct identity){entry->pw_uid != 0, name, entry->pw_uid, entry->pw_gid};
     return true;
 }

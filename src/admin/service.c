@@ -106,7 +106,8 @@ static bool serve(struct config *config, struct error *error)
     deadline_init(&service.poll, &service.stopping);
     /* From here on, a signal waits for the loop instead of ending the process. */
     for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
-        evsignal_assign(&service.signals[i], loop_events(), handled_signals[i], on_signal, &service);
+        evsignal_assign(&service.signals[i], loop_events(), handled_signals[i], on_signal,
+                        &service);
         evsignal_add(&service.signals[i], NULL);
     }
     bool started = start(&service, config, error);

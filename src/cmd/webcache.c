@@ -9,18 +9,19 @@
 
 #define CONFIG_DEFAULT_PATH "/etc/webcache.yaml"
 
-enum { EXIT_USAGE = 2 };
+enum {
+    EXIT_USAGE = 2
+};
 
-static const char usage[] =
-    "usage: webcache [-N] [-f FILE] [-k parse]\n"
-    "\n"
-    "A forward HTTP caching proxy.\n"
-    "\n"
-    "  -f FILE    the configuration (default: " CONFIG_DEFAULT_PATH ")\n"
-    "  -k parse   check the configuration and exit\n"
-    "  -N         stay in the foreground, as it does anyway\n"
-    "  -v         print the version\n"
-    "  -h         print this help\n";
+static const char usage[] = "usage: webcache [-N] [-f FILE] [-k parse]\n"
+                            "\n"
+                            "A forward HTTP caching proxy.\n"
+                            "\n"
+                            "  -f FILE    the configuration (default: " CONFIG_DEFAULT_PATH ")\n"
+                            "  -k parse   check the configuration and exit\n"
+                            "  -N         stay in the foreground, as it does anyway\n"
+                            "  -v         print the version\n"
+                            "  -h         print this help\n";
 
 static int run(const char *path, bool only_parse)
 {

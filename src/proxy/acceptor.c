@@ -71,7 +71,7 @@ static void close_port(struct port *port)
 
 static bool has_port(struct list *ports, const struct address *address)
 {
-    LIST_EACH (port, ports, struct port, link)
+    LIST_EACH(port, ports, struct port, link)
         if (address_equal(&port->address, address))
             return true;
     return false;
@@ -99,14 +99,14 @@ bool acceptor_prepare(struct acceptor *acceptor, const struct config *config, st
 
 void acceptor_discard(struct acceptor *acceptor)
 {
-    LIST_EACH (port, &acceptor->prepared, struct port, link)
+    LIST_EACH(port, &acceptor->prepared, struct port, link)
         close_port(port);
 }
 
 /* Connections wait in the kernel's queue meanwhile. */
 static void pause_accepting(struct acceptor *acceptor)
 {
-    LIST_EACH (port, &acceptor->ports, struct port, link)
+    LIST_EACH(port, &acceptor->ports, struct port, link)
         event_del(&port->event);
     deadline_set(&acceptor->pause, PAUSE);
 }
@@ -115,7 +115,7 @@ static void resume_accepting(struct task *task)
 {
     struct acceptor *acceptor = CONTAINER_OF(task, struct acceptor, task);
     bool watching = true;
-    LIST_EACH (port, &acceptor->ports, struct port, link)
+    LIST_EACH(port, &acceptor->ports, struct port, link)
         watching &= event_add(&port->event, NULL) == 0;
     if (!watching)
         pause_accepting(acceptor);
@@ -150,7 +150,8 @@ static void accept_some(evutil_socket_t listener, short what UNUSED, void *argum
     for (int i = 0; i < ACCEPTS_A_TURN; i++) {
         if (acceptor->census.total >= acceptor->limit) {
             DIAG_RARELY("%ju connections are open, which is all that limits.connections and the "
-                        "limit on open files allow; new ones wait", (uintmax_t)acceptor->limit);
+                        "limit on open files allow; new ones wait",
+                        (uintmax_t)acceptor->limit);
             pause_accepting(acceptor);
             return;
         }
@@ -185,7 +186,7 @@ static bool is_configured(const struct config *config, const struct address *add
 
 static void close_unwanted(struct acceptor *acceptor, const struct config *config)
 {
-    LIST_EACH (port, &acceptor->ports, struct port, link) {
+    LIST_EACH(port, &acceptor->ports, struct port, link) {
         if (!is_configured(config, &port->address)) {
             event_del(&port->event);
             close_port(port);
@@ -209,7 +210,7 @@ static void commit(void *argument)
         acceptor->client_limit = MAX(acceptor->limit / 4 * 3, SMALLEST_CLIENT_SHARE);
 
     close_unwanted(acceptor, config);
-    LIST_EACH (port, &acceptor->prepared, struct port, link)
+    LIST_EACH(port, &acceptor->prepared, struct port, link)
         event_assign(&port->event, loop_events(), port->fd, EV_READ | EV_PERSIST, accept_some,
                      acceptor);
     list_move_all(&acceptor->ports, &acceptor->prepared);

@@ -66,7 +66,8 @@ static enum step answer_trace(struct request *request)
     http_write_request_line(&echo, request->head.method_name, request->url.text);
     http_write_end_to_end(&echo, &request->head, secrets);
     buf_add(&echo, STR("\r\n"));
-    return echo.failed ? STEP_BROKEN : reply_with(request, 200, STR("message/http"), buf_str(&echo));
+    return echo.failed ? STEP_BROKEN
+                       : reply_with(request, 200, STR("message/http"), buf_str(&echo));
 }
 
 static bool is_last_hop(const struct http_head *head)

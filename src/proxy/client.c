@@ -11,7 +11,10 @@
  * the response, input is read and dropped for up to this long. */
 #define LINGER_TIME SECONDS(5)
 
-enum { REQUESTS_A_TURN = 32, DISCARDS_A_TURN = 16 };
+enum {
+    REQUESTS_A_TURN = 32,
+    DISCARDS_A_TURN = 16
+};
 
 static void close_client(struct client *client)
 {

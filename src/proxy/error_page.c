@@ -3,7 +3,9 @@
 #include "base/escape.h"
 #include "http/status.h"
 
-enum { MAX_URL_SHOWN = 300 };
+enum {
+    MAX_URL_SHOWN = 300
+};
 
 static const struct page {
     unsigned status;

@@ -181,8 +181,8 @@ static enum fetched receive_head(struct fetch *fetch)
         struct http_fault fault;
         enum http_progress progress = HTTP_INCOMPLETE;
         if (input.len)
-            progress =
-                http_parse_response(&fetch->scanner, input, &fetch->arena, &fetch->response, &fault);
+            progress = http_parse_response(&fetch->scanner, input, &fetch->arena, &fetch->response,
+                                           &fault);
         if (progress == HTTP_COMPLETE)
             return accept_head(fetch);
         if (progress == HTTP_MALFORMED)

@@ -5,7 +5,9 @@
 #include "proxy/relay.h"
 #include "proxy/upstream.h"
 
-enum { FETCH_MAX_INTERIM = 64 }; /* 1xx responses to one request */
+enum {
+    FETCH_MAX_INTERIM = 64
+}; /* 1xx responses to one request */
 
 #define FORBIDDEN_BY_RULE STR("forbidden by cache.rules")
 

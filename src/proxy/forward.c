@@ -59,7 +59,8 @@ static enum step serve_kept(struct request *request, const struct keeping *keepi
     if (!arena_keep(&request->arena, &request->withheld))
         return STEP_BROKEN;
     judge_for_head(request, keeping->rule);
-    /* An Age would say that the origin was not asked, so there is none unless the origin gave one. */
+    /* An Age would say that the origin was not asked, so there is none unless the origin gave one.
+     */
     cache->has_age = http_has(&fetch->response, HTTP_AGE);
     if (keeping->kept == KEPT_CONFIRMED) {
         cache->hit = true;

@@ -41,13 +41,14 @@ static struct judgement judge(struct fetch *fetch, const struct http_head *respo
                               struct keeping *keeping)
 {
     struct request *request = fetch->request;
-    struct judgement judgement = {.description = {
-        .key = request->url.text,
-        .freshness =
-            http_freshness_of(response, &request->url, fetch->request_time, fetch->response_time),
-        .server = fetch->upstream.conn->peer,
-        .status = response->status == 206 ? 200 : response->status,
-    }};
+    struct judgement judgement = {
+        .description = {
+            .key = request->url.text,
+            .freshness = http_freshness_of(response, &request->url, fetch->request_time,
+                                           fetch->response_time),
+            .server = fetch->upstream.conn->peer,
+            .status = response->status == 206 ? 200 : response->status,
+        }};
     judgement.storable = may_store(fetch, response, &judgement, keeping);
     return judgement;
 }
@@ -106,7 +107,8 @@ static bool find_extent(const struct fetch *fetch, struct http_range *range, uin
         return true;
     }
     return http_has_one(&fetch->response, HTTP_CONTENT_RANGE) &&
-           http_parse_content_range(http_value(&fetch->response, HTTP_CONTENT_RANGE), range, length) &&
+           http_parse_content_range(http_value(&fetch->response, HTTP_CONTENT_RANGE), range,
+                                    length) &&
            *length != HTTP_UNKNOWN_LENGTH && (!is_sized || size == range->end - range->start);
 }
 
@@ -120,8 +122,9 @@ static bool is_part_of(const struct fetch *fetch, const struct object *object, u
 static bool add_part(struct fetch *fetch, const struct offer *offer, struct keeping *keeping)
 {
     struct request *request = fetch->request;
-    struct object *stored = fetch->stored ? object_hold(fetch->stored)
-                                          : store_find(request->store, request->key, &request->head);
+    struct object *stored = fetch->stored
+                                ? object_hold(fetch->stored)
+                                : store_find(request->store, request->key, &request->head);
     bool is_same = stored && is_part_of(fetch, stored, offer->length);
     if (is_same && confirm(fetch, stored, keeping) && keeping->object->spool) {
         fill_open(&fetch->fill, request->store, keeping->object, offer->range, &fetch->task);
@@ -134,8 +137,7 @@ static bool add_part(struct fetch *fetch, const struct offer *offer, struct keep
 static bool store_new(struct fetch *fetch, struct offer *offer, struct keeping *keeping)
 {
     struct request *request = fetch->request;
-    struct str fields = offer->description.head;
-    str_cut(&fields, '\n');
+    struct str fields = description_fields(&offer->description);
     offer->resumable = offer->description.status == 200 && http_strong_validator(fields).len;
     enum refusal refusal =
         store_begin(request->store, &fetch->flight, offer, &fetch->fill, &fetch->task);
@@ -143,9 +145,10 @@ static bool store_new(struct fetch *fetch, struct offer *offer, struct keeping *
     if (refusal)
         return refuse(keeping, store_refusal_text(refusal));
     /* If the origin ignores ranges, stopping early would only mean starting again. */
-    fetch->fill.unattended = fetch->purpose == FETCH_TO_REFRESH ||
-                             (http_has(&request->head, HTTP_RANGE) && fetch->response.status == 200 &&
-                              offer->length != OBJECT_LENGTH_UNKNOWN);
+    fetch->fill.unattended =
+        fetch->purpose == FETCH_TO_REFRESH ||
+        (http_has(&request->head, HTTP_RANGE) && fetch->response.status == 200 &&
+         offer->length != OBJECT_LENGTH_UNKNOWN);
     keeping->object = object_hold(fetch->fill.object);
     keeping->kept = KEPT_ARRIVING;
     return true;
@@ -177,7 +180,8 @@ static void keep_body(struct fetch *fetch, struct keeping *keeping)
         return;
     if (!judgement.storable)
         flight_set_passing(request->store, request->key, true);
-    if (fetch->stored && !(stored && str_equal(offer.description.variant, fetch->stored->is.variant)))
+    if (fetch->stored &&
+        !(stored && str_equal(offer.description.variant, fetch->stored->is.variant)))
         store_remove(request->store, fetch->stored);
 }
 

@@ -9,7 +9,9 @@
 #define COLLAPSE_PATIENCE SECONDS(5)
 
 /* The first wait may bring the wrong variant. */
-enum { MAX_WAITS = 2 };
+enum {
+    MAX_WAITS = 2
+};
 
 static step_fn search, consider;
 
@@ -79,8 +81,8 @@ static enum step ask_origin(struct request *request, const char *why, bool valid
     if (waits) {
         request->passenger = (struct passenger){
             .request = &request->head, .reader = &request->reader, .task = &request->client->task};
-        bool leads = flight_start_or_join(&fetch->flight, request->store, request->key,
-                                          &request->passenger);
+        bool leads =
+            flight_start_or_join(&fetch->flight, request->store, request->key, &request->passenger);
         if (!leads || was_overtaken(request, fetch)) {
             fetch_free(fetch);
             return request_go(request, leads ? consider : await_flight);
@@ -138,7 +140,8 @@ static enum step judge(struct request *request, bool from_disk)
         return bypass(request, "bypass", FORBIDDEN_BY_RULE);
 
     struct cache_status *cache = &request->cache;
-    cache->verdict = http_judge(&object->is.freshness, &request->directives, rule, loop_wall_time());
+    cache->verdict =
+        http_judge(&object->is.freshness, &request->directives, rule, loop_wall_time());
     cache->has_age = true;
     switch (cache->verdict.reuse) {
     case HTTP_REUSE_AND_REFRESH:

@@ -68,7 +68,8 @@ static void write_hop_fields(struct buf *out, const struct request *request)
         http_write_number(out, HTTP_CONTENT_LENGTH, request->framing.length);
     if (fetch_is_upgrade(&request->head))
         buf_add(out, STR("Upgrade: websocket\r\nConnection: Upgrade\r\n"));
-    else if (request->head.minor_version && http_has_token(&request->head, HTTP_TE, STR("trailers")))
+    else if (request->head.minor_version &&
+             http_has_token(&request->head, HTTP_TE, STR("trailers")))
         buf_add(out, STR("TE: trailers\r\nConnection: TE\r\n"));
 }
 

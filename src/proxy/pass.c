@@ -43,7 +43,8 @@ static enum step relay_body(struct request *request)
 static void offer_session_login(struct buf *head, const struct http_head *response)
 {
     struct http_list challenges = http_list_of(response, HTTP_WWW_AUTHENTICATE);
-    for (struct str challenge; response->status == 401 && http_list_next(&challenges, &challenge);) {
+    for (struct str challenge;
+         response->status == 401 && http_list_next(&challenges, &challenge);) {
         if (upstream_is_session_scheme(challenge)) {
             buf_add(head, STR("Proxy-Support: Session-Based-Authentication\r\n"));
             return;

@@ -5,7 +5,9 @@
 #include "net/conn.h"
 
 /* A task that has moved this many buffers lets the others run. */
-enum { RELAY_ROUNDS_A_TURN = 16 };
+enum {
+    RELAY_ROUNDS_A_TURN = 16
+};
 
 enum flow {
     FLOW_DATA, /* from body_pull only */

@@ -3,7 +3,9 @@
 #include "http/write.h"
 #include "proxy/error_page.h"
 
-enum { OWN_FIELDS_SIZE = 512 };
+enum {
+    OWN_FIELDS_SIZE = 512
+};
 
 struct buf reply_begin_head(struct request *request, size_t size)
 {
@@ -50,7 +52,8 @@ void reply_end_head(struct request *request, struct buf *head, unsigned status, 
 
     buf_add(head, STR("Via: 1.1"));
     buf_add(head, buf_str(&setup->via));
-    buf_add(head, request->cache.hit ? STR("\r\nX-Cache: HIT from ") : STR("\r\nX-Cache: MISS from "));
+    buf_add(head,
+            request->cache.hit ? STR("\r\nX-Cache: HIT from ") : STR("\r\nX-Cache: MISS from "));
     buf_add(head, setup->hostname);
     buf_add(head, STR("\r\n"));
     if (request->cache.hit || request->cache.forward)

@@ -80,7 +80,8 @@ void request_finish(struct request *request)
 enum step request_await_client(struct request *request)
 {
     struct client *client = request->client;
-    if (deadline_allows(&client->deadline, client->conn->bytes_out, request->config->timeouts.write))
+    if (deadline_allows(&client->deadline, client->conn->bytes_out,
+                        request->config->timeouts.write))
         return STEP_WAIT;
     request->record.ending = ENDING_TIMED_OUT;
     request->is_framed = false; /* a reset also frees what the kernel holds for it */

@@ -20,7 +20,7 @@ struct cache_status {
 };
 
 struct request {
-    unsigned references; /* the client's, and one for each fetch, which may outlive it */
+    unsigned references;   /* the client's, and one for each fetch, which may outlive it */
     struct client *client; /* NULL once it is logged */
     struct worker *worker;
     struct store *store;

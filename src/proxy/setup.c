@@ -8,8 +8,8 @@ struct setup *setup_new(const struct config *config, const char *instance)
     if (!setup)
         return NULL;
     const char *host = config->hostname;
-    *setup = (struct setup){
-        .references = 1, .config = config_hold(config), .hostname = str_from(host)};
+    *setup =
+        (struct setup){.references = 1, .config = config_hold(config), .hostname = str_from(host)};
     buf_printf(&setup->via, " %s (webcache/" PACKAGE_VERSION " %s)", host, instance);
     bool is_token = ascii_lower(host[0]) >= 'a' && ascii_lower(host[0]) <= 'z';
     buf_printf(&setup->cache_name, is_token ? "%s" : "\"%s\"", host);

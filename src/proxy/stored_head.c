@@ -26,7 +26,8 @@ static bool plan_ranges(struct request *request, struct delivery *delivery)
     const struct object *object = request->reader.object;
     uint64_t length = object_length(object);
     if (!http_has(&request->head, HTTP_RANGE) || object->is.status != 200 ||
-        length == OBJECT_LENGTH_UNKNOWN || !http_if_range_holds(&request->head, object_fields(object)))
+        length == OBJECT_LENGTH_UNKNOWN ||
+        !http_if_range_holds(&request->head, object_fields(object)))
         return true;
     struct http_ranges *ranges = arena_alloc(&request->arena, sizeof *ranges);
     if (!ranges)

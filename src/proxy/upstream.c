@@ -71,7 +71,8 @@ static bool leads_back_here(const struct config *config, const struct conn *conn
             peer = &local;
         bool is_local = address_is_loopback(peer) || address_same_ip(peer, &local);
         bool same_family = address_is_ipv4(peer) || !address_is_ipv4(port);
-        if (address_same_ip(port, peer) || (address_is_unspecified(port) && is_local && same_family))
+        if (address_same_ip(port, peer) ||
+            (address_is_unspecified(port) && is_local && same_family))
             return true;
     }
     return false;

@@ -8,7 +8,11 @@
 
 /* A zeroed one has not begun. */
 struct upstream {
-    enum { UPSTREAM_NEW, UPSTREAM_RESOLVING, UPSTREAM_DIALING } state;
+    enum {
+        UPSTREAM_NEW,
+        UPSTREAM_RESOLVING,
+        UPSTREAM_DIALING
+    } state;
     bool avoid_pool;
     struct lookup lookup;
     struct address_set allowed;

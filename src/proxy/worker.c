@@ -115,7 +115,7 @@ static void drain(void *argument)
 {
     struct worker *worker = argument;
     worker->draining = true;
-    LIST_EACH (client, &worker->clients, struct client, link)
+    LIST_EACH(client, &worker->clients, struct client, link)
         task_wake(&client->task);
 }
 
@@ -127,9 +127,9 @@ void worker_drain(struct worker *worker)
 static void cut_off(void *argument)
 {
     struct worker *worker = argument;
-    LIST_EACH (client, &worker->clients, struct client, link)
+    LIST_EACH(client, &worker->clients, struct client, link)
         client_cut_off(client);
-    LIST_EACH (fetch, &worker->fetches, struct fetch, link)
+    LIST_EACH(fetch, &worker->fetches, struct fetch, link)
         fetch_free(fetch);
     pool_clear(&worker->pool);
 }

@@ -30,7 +30,7 @@ void fill_open(struct fill *fill, struct store *store, struct object *object,
 static uint64_t end_of_gap(struct spool *spool, uint64_t absent, uint64_t wanted_end)
 {
     uint64_t limit = MIN(ROUND_UP(wanted_end, SPOOL_BLOCK), spool->length);
-    LIST_EACH (other, &spool->fills, struct fill, link)
+    LIST_EACH(other, &spool->fills, struct fill, link)
         if (other->position > absent && other->position < other->end)
             limit = MIN(limit, ROUND_UP(other->position, SPOOL_BLOCK));
     uint64_t end = ROUND_UP(absent + 1, SPOOL_BLOCK);
@@ -65,7 +65,7 @@ void fill_confirm(struct fill *fill, struct http_range range, bool ignores_range
     fill->end = range.end;
     fill->confirmed = true;
     fill->unattended = fill->ignores_ranges = ignores_ranges;
-    LIST_EACH (reader, &spool->readers, struct reader, link)
+    LIST_EACH(reader, &spool->readers, struct reader, link)
         reader->confirmed = true;
     spool_wake_readers(spool);
     pthread_mutex_unlock(&spool->lock);
@@ -92,7 +92,7 @@ static enum fill_room room_while_passing(struct fill *fill)
 {
     struct spool *spool = fill->object->spool;
     bool any_close = false, any_behind = false;
-    LIST_EACH (reader, &spool->readers, struct reader, link) {
+    LIST_EACH(reader, &spool->readers, struct reader, link) {
         bool is_behind = reader->position + SPOOL_WINDOW < fill->position;
         if (reader->end > fill->position && reader->position < fill->end)
             *(is_behind ? &any_behind : &any_close) = true;
@@ -106,7 +106,7 @@ static enum fill_room room_while_storing(struct fill *fill)
 {
     struct spool *spool = fill->object->spool;
     bool is_wanted = fill->unattended || fill->end - fill->position <= WORTH_FINISHING;
-    LIST_EACH (reader, &spool->readers, struct reader, link)
+    LIST_EACH(reader, &spool->readers, struct reader, link)
         is_wanted |= relies_on(reader, fill);
     if (!is_wanted || has_met_saved_run(fill))
         return FILL_STOP;
@@ -205,7 +205,7 @@ bool fill_write(struct fill *fill, struct str data)
 /* Readers try again after a failure, but only as long as each try gets somewhere. */
 static void let_readers_down(struct fill *fill)
 {
-    LIST_EACH (reader, &fill->object->spool->readers, struct reader, link)
+    LIST_EACH(reader, &fill->object->spool->readers, struct reader, link)
         reader->let_down |= relies_on(reader, fill);
 }
 

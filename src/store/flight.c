@@ -60,7 +60,7 @@ size_t flight_passengers(struct flight *flight)
         return 0;
     size_t count = 0;
     struct shard *shard = lock_shard(flight->store, flight->key);
-    LIST_EACH (passenger, &flight->passengers, struct passenger, link)
+    LIST_EACH(passenger, &flight->passengers, struct passenger, link)
         count++;
     pthread_mutex_unlock(&shard->lock);
     return count;
@@ -72,7 +72,7 @@ void flight_end(struct flight *flight, struct object *object)
         return;
     struct shard *shard = lock_shard(flight->store, flight->key);
     table_remove(&shard->flights, &flight->node);
-    LIST_EACH (passenger, &flight->passengers, struct passenger, link) {
+    LIST_EACH(passenger, &flight->passengers, struct passenger, link) {
         /* Opened here and now, so that no byte is dropped before the passenger's thread runs. */
         if (object && http_variant_matches(object->is.variant, passenger->request))
             reader_open(passenger->reader, object_hold(object), passenger->task);

@@ -1,7 +1,9 @@
 /* Hits reach the policies in batches, so that a hit takes no lock that all workers share. */
 #include "store/internal.h"
 
-enum { BATCH_SIZE = 256 };
+enum {
+    BATCH_SIZE = 256
+};
 
 struct hit {
     policy_id id;

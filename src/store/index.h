@@ -7,7 +7,10 @@
 
 #include <pthread.h>
 
-enum { INDEX_SHARDS = 256, INDEX_MAX_VARIANTS = DISK_MAX_VARIANTS };
+enum {
+    INDEX_SHARDS = 256,
+    INDEX_MAX_VARIANTS = DISK_MAX_VARIANTS
+};
 
 struct shard {
     pthread_mutex_t lock;

@@ -15,7 +15,8 @@ struct store {
     struct memory_tier memory;
 };
 
-/* Locking first tells the policies of this thread's hits, so that they decide with all the facts. */
+/* Locking first tells the policies of this thread's hits, so that they decide with all the facts.
+ */
 void store_lock(struct store *store);
 void store_unlock(struct store *store);
 

@@ -38,7 +38,8 @@ static bool is_selected(void *context, struct str variant)
 static struct object *find_listed(struct load *load)
 {
     pthread_mutex_lock(&load->lock);
-    struct object *object = load->request ? store_find(load->store, load->key, load->request) : NULL;
+    struct object *object =
+        load->request ? store_find(load->store, load->key, load->request) : NULL;
     pthread_mutex_unlock(&load->lock);
     return object;
 }
@@ -74,7 +75,8 @@ static bool spool_from(struct object *object, struct disk_file *file)
     return object->spool && spool_file_adopt(object->spool, object->volume, file);
 }
 
-static bool deserves_memory(struct store *store, struct object *object, const struct disk_entry *entry)
+static bool deserves_memory(struct store *store, struct object *object,
+                            const struct disk_entry *entry)
 {
     if (!memory_may_hold(&store->memory, &object->is, entry->length) ||
         !store_has_transit_room(store))
@@ -163,7 +165,8 @@ static void run(struct disk_job *job)
     struct load *load = CONTAINER_OF(job, struct load, job);
     struct volume *volume = &load->store->volumes.items[load->volume_number];
     struct object *object = find_listed(load);
-    struct disk_file *file = object ? NULL : disk_find(volume->disk, load->key.text, is_selected, load);
+    struct disk_file *file =
+        object ? NULL : disk_find(volume->disk, load->key.text, is_selected, load);
     if (file)
         object = open_object(load, volume, file);
     bool outdated = file && load->flight.outdated;

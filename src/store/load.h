@@ -4,7 +4,9 @@
 #include "store/store.h"
 
 /* A directory with this many loads waiting is passed over. */
-enum { LOAD_MAX_WAITING = 4096 };
+enum {
+    LOAD_MAX_WAITING = 4096
+};
 
 /* Returns NULL if no disk has the key. Otherwise `task` is woken when load_is_done. `request` must
  * last until load_end. */

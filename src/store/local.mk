@@ -1,6 +1,8 @@
 libwebcache_a_SOURCES += \
 	src/store/blob.c \
 	src/store/blob.h \
+	src/store/catalog.c \
+	src/store/catalog.h \
 	src/store/fill.c \
 	src/store/fill.h \
 	src/store/flight.c \

@@ -5,9 +5,14 @@
 
 /* A resident's slot, its share of the index's buckets, and the most that a policy keeps for it.
  * One figure serves all policies, so that changing the policy changes no object's size. */
-enum { BOOKKEEPING = sizeof(struct resident) + 16 + 80 };
+enum {
+    BOOKKEEPING = sizeof(struct resident) + 16 + 80
+};
 
-enum { FIRST_RESIDENT_LIMIT = 256, MAX_PINNED_PERCENT = 90 };
+enum {
+    FIRST_RESIDENT_LIMIT = 256,
+    MAX_PINNED_PERCENT = 90
+};
 
 static double now(void)
 {

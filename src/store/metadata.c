@@ -2,7 +2,10 @@
 
 #include <endian.h>
 
-enum { LAYOUT = 1, NUMBER_COUNT = 11 };
+enum {
+    LAYOUT = 1,
+    NUMBER_COUNT = 11
+};
 #define FIXED_SIZE (NUMBER_COUNT * sizeof(uint64_t) + sizeof((struct address){0}.ip))
 
 static void put(struct buf *out, uint64_t number)

@@ -64,9 +64,9 @@ void object_release(struct object *object)
     mem_free(object);
 }
 
-struct str object_fields(const struct object *object)
+struct str description_fields(const struct description *description)
 {
-    struct str fields = object->is.head;
+    struct str fields = description->head;
     str_cut(&fields, '\n');
     return fields;
 }

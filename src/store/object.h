@@ -47,7 +47,12 @@ struct object *object_hold(struct object *object);
 void object_release(struct object *object);
 
 /* The stored fields: the head without its status line. */
-struct str object_fields(const struct object *object);
+struct str description_fields(const struct description *description);
+
+static inline struct str object_fields(const struct object *object)
+{
+    return description_fields(&object->is);
+}
 
 uint64_t object_length(const struct object *object);
 bool object_is_arriving(const struct object *object);

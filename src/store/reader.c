@@ -23,7 +23,7 @@ void reader_close(struct reader *reader)
         list_remove(&reader->link);
         spool_file_cancel_read(reader);
         /* A fill that waits for a silent origin must hear that nobody needs it any more. */
-        LIST_EACH (fill, &spool->fills, struct fill, link)
+        LIST_EACH(fill, &spool->fills, struct fill, link)
             fill->waiting |= list_is_empty(&spool->readers);
         spool_update(spool);
         pthread_mutex_unlock(&spool->lock);
@@ -114,8 +114,8 @@ static enum reading next_spooled(struct reader *reader, struct str *data)
     if (find_in_memory(reader)) {
         *data = take(reader, reader->current);
         /* The disk reads on while these bytes are sent. If it cannot, the next call says so. */
-        if (!list_is_linked(&reader->current->link) && !reader->reading &&
-            reader->position < end && spool_is_saved(spool, reader->position))
+        if (!list_is_linked(&reader->current->link) && !reader->reading && reader->position < end &&
+            spool_is_saved(spool, reader->position))
             (void)!spool_file_read(spool, reader, reader->position);
         spool_update(spool);
         return READ_READY;
@@ -124,7 +124,7 @@ static enum reading next_spooled(struct reader *reader, struct str *data)
         return await_absent(reader, reader->position);
     reader->waiting = true;
     return reader->reading || spool_file_read(spool, reader, reader->position) ? READ_WAIT
-                                                                                : READ_FAILED;
+                                                                               : READ_FAILED;
 }
 
 enum reading reader_next(struct reader *reader, struct str *data)

@@ -51,7 +51,7 @@ void spool_release(struct spool *spool)
 {
     if (!spool || --spool->references > 0)
         return;
-    LIST_EACH (blob, &spool->blobs, struct blob, link)
+    LIST_EACH(blob, &spool->blobs, struct blob, link)
         drop(blob);
     spool->closing.run = destroy;
     if (spool->file)
@@ -104,7 +104,7 @@ uint64_t spool_first_absent(struct spool *spool, uint64_t position, uint64_t end
 
 struct fill *spool_fill_near(struct spool *spool, uint64_t position)
 {
-    LIST_EACH (fill, &spool->fills, struct fill, link) {
+    LIST_EACH(fill, &spool->fills, struct fill, link) {
         bool is_only_way = !spool->resumable || fill->ignores_ranges;
         if (position >= fill->position && position < fill->end &&
             (is_only_way || position - fill->position <= NEAR_ENOUGH))
@@ -117,7 +117,7 @@ void spool_stop_keeping(struct spool *spool)
 {
     spool->for_memory = false;
     spool->passing = !spool->for_disk;
-    LIST_EACH (blob, &spool->blobs, struct blob, link)
+    LIST_EACH(blob, &spool->blobs, struct blob, link)
         blob_set_in_transit(blob, false);
 }
 
@@ -130,7 +130,7 @@ void spool_stop_saving(struct spool *spool)
 /* Whether a reader is heading for the blob and is no more than `reach` short of it. */
 static bool is_awaited(struct spool *spool, const struct blob *blob, uint64_t reach)
 {
-    LIST_EACH (reader, &spool->readers, struct reader, link)
+    LIST_EACH(reader, &spool->readers, struct reader, link)
         if (reader->position < blob_end(blob) && reader->end > blob->start &&
             blob->start - MIN(blob->start, reader->position) <= reach)
             return true;
@@ -140,7 +140,7 @@ static bool is_awaited(struct spool *spool, const struct blob *blob, uint64_t re
 static void trim(struct spool *spool)
 {
     uint64_t spare = SPOOL_WINDOW; /* for saved blobs, each of which may spare a disk read */
-    LIST_EACH (blob, &spool->blobs, struct blob, link) {
+    LIST_EACH(blob, &spool->blobs, struct blob, link) {
         if (!blob->sealed || blob->saving)
             continue;
         bool stays;
@@ -148,7 +148,8 @@ static void trim(struct spool *spool)
             stays = blob->capacity <= spare && is_awaited(spool, blob, SPOOL_WINDOW);
             spare -= stays ? blob->capacity : 0;
         } else {
-            /* What is dropped now must be fetched again. With a disk, only a range's ends are left. */
+            /* What is dropped now must be fetched again. With a disk, only a range's ends are left.
+             */
             bool may_refetch = spool->resumable && spool->passing;
             stays = is_awaited(spool, blob, may_refetch ? 2 * SPOOL_WINDOW : UINT64_MAX);
         }
@@ -161,7 +162,7 @@ void spool_update(struct spool *spool)
 {
     if (!spool->for_memory)
         trim(spool);
-    LIST_EACH (fill, &spool->fills, struct fill, link) {
+    LIST_EACH(fill, &spool->fills, struct fill, link) {
         if (fill->waiting)
             task_wake(fill->task);
         fill->waiting = false;
@@ -170,7 +171,7 @@ void spool_update(struct spool *spool)
 
 void spool_wake_readers(struct spool *spool)
 {
-    LIST_EACH (reader, &spool->readers, struct reader, link) {
+    LIST_EACH(reader, &spool->readers, struct reader, link) {
         if (reader->waiting)
             task_wake(reader->task);
         reader->waiting = false;
@@ -202,7 +203,7 @@ struct blob *spool_join(struct spool *spool)
     struct blob *whole = is_whole ? blob_hold(first) : copy_together(spool);
     if (!whole)
         return NULL;
-    LIST_EACH (blob, &spool->blobs, struct blob, link) {
+    LIST_EACH(blob, &spool->blobs, struct blob, link) {
         blob_set_in_transit(blob, false);
         drop(blob);
     }

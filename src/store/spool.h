@@ -10,7 +10,9 @@
 
 #include <pthread.h>
 
-enum { SPOOL_BLOCK = DISK_BLOCK_SIZE };
+enum {
+    SPOOL_BLOCK = DISK_BLOCK_SIZE
+};
 
 /* How far a fill may run ahead of the disk or, when nothing is being stored, of its readers. */
 #define SPOOL_WINDOW MB(1)
@@ -20,6 +22,7 @@ struct spool {
     _Atomic uint64_t length;
     _Atomic disk_ref twin;
     atomic_bool passing; /* no tier will have all of it, so it takes no new readers */
+    bool inherits_pin;   /* from the version that it replaces in memory */
     bool resumable;      /* absent bytes can be fetched by range */
 
     struct volume *volume;  /* NULL if it has no file */
@@ -61,5 +64,6 @@ void spool_stop_saving(struct spool *spool);
 void spool_update(struct spool *spool);
 void spool_wake_readers(struct spool *spool);
 
-/* Joins the blobs of a body bound for memory, if they are all there. The caller holds the result. */
+/* Joins the blobs of a body bound for memory, if they are all there. The caller holds the result.
+ */
 struct blob *spool_join(struct spool *spool);

@@ -67,7 +67,8 @@ static void create(struct spool_job *job)
 
     /* The entry that this one was to replace is outdated all the same. */
     const struct description *is = &job->object->is;
-    struct disk_file *old = spool->file ? NULL : volume_open_variant(spool->volume, is->key, is->variant);
+    struct disk_file *old =
+        spool->file ? NULL : volume_open_variant(spool->volume, is->key, is->variant);
     if (old) {
         disk_file_remove(old);
         disk_file_close(old);
@@ -102,9 +103,9 @@ static void save(struct spool_job *job)
     struct spool *spool = job->spool;
     struct blob *blob = job->blob;
     uint64_t block = blob->start / SPOOL_BLOCK;
-    bool saved = spool->file &&
-                 (disk_file_has_block(spool->file, block) ||
-                  disk_file_write(spool->file, block, (struct str){blob->data, blob->len}));
+    bool saved =
+        spool->file && (disk_file_has_block(spool->file, block) ||
+                        disk_file_write(spool->file, block, (struct str){blob->data, blob->len}));
 
     pthread_mutex_lock(&spool->lock);
     if (!saved || !spool_mark_saved(spool, block))

@@ -87,6 +87,8 @@ void store_list(struct store *store, struct object *object)
         displaced = oldest;
     /* Added first, so that no lookup finds neither. */
     index_add(&store->index, object);
+    if (displaced && object->spool && str_equal(displaced->is.variant, object->is.variant))
+        object->spool->inherits_pin = memory_is_pinned(&store->memory, displaced);
     if (displaced)
         unlist(store, displaced);
     object_set_release(&variants);
@@ -206,9 +208,12 @@ void store_settle(struct store *store, struct object *spooled, struct blob *whol
         object->body_id = listed->body_id;
         object->volume = listed->volume;
         object->blob = blob_hold(whole);
-        if (memory_admits(&store->memory, object, whole->len, fetch_seconds) &&
-            memory_add(&store->memory, object, fetch_seconds))
+        bool pinned = spooled->spool->inherits_pin;
+        if ((memory_admits(&store->memory, object, whole->len, fetch_seconds) || pinned) &&
+            memory_add(&store->memory, object, fetch_seconds)) {
             store_list(store, object);
+            memory_pin(&store->memory, object, pinned);
+        }
     }
     store_unlock(store);
     object_release(object);
