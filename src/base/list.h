@@ -9,10 +9,13 @@ struct list {
 };
 
 /* Visits each item from the front. The body may remove the current item, and no other. */
+// NOLINTBEGIN(bugprone-macro-parentheses): `type` and `item` make a declaration
 #define LIST_EACH(item, head, type, member)                                                  \
     for (type *item = LIST_ITEM((head)->next, head, type, member), *item##_next = NULL;      \
          (item) && (item##_next = LIST_ITEM((item)->member.next, head, type, member), true); \
          (item) = item##_next)
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 #define LIST_ITEM(node, head, type, member) \
     ((node) == (head) ? NULL : CONTAINER_OF(node, type, member))

@@ -7,6 +7,8 @@ libwebcache_a_SOURCES += \
 	src/base/clock.h \
 	src/base/diag.c \
 	src/base/diag.h \
+	src/base/digest.c \
+	src/base/digest.h \
 	src/base/escape.c \
 	src/base/escape.h \
 	src/base/hash.c \

@@ -101,6 +101,17 @@ void http_write_variant(struct buf *out, const struct http_head *response,
     }
 }
 
+void http_write_variant_like(struct buf *out, struct str other, const struct http_head *request)
+{
+    struct sink sink = {.out = out};
+    while (other.len) {
+        struct str line = str_cut(&other, '\n'), name = str_cut(&line, ':');
+        put(&sink, name);
+        put_value(&sink, request, name);
+        put(&sink, STR("\n"));
+    }
+}
+
 bool http_variant_matches(struct str variant, const struct http_head *request)
 {
     while (variant.len) {

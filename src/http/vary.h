@@ -16,5 +16,8 @@ bool http_vary_is_usable(const struct http_head *response);
 void http_write_variant(struct buf *out, const struct http_head *response,
                         const struct http_head *request);
 
+/* Appends the variant that `request` would select, going by the names in another variant. */
+void http_write_variant_like(struct buf *out, struct str other, const struct http_head *request);
+
 /* Whether `request` selects the variant. Allocates nothing. The empty variant matches all. */
 bool http_variant_matches(struct str variant, const struct http_head *request);

@@ -75,6 +75,8 @@ static void fill_body(struct fetch *fetch)
                                                        fetch->request->config->timeouts.read))
             return;
         bool written = flow == FLOW_DATA && fill_write(&fetch->fill, data);
+        if (fetch->fill.outgrew && fetch->purpose == FETCH_FOR_CLIENT)
+            fetch->request->record.not_stored = str_from(store_refusal_text(REFUSAL_TOO_LARGE));
         /* Finishing at once puts the object in its tier before its client can ask again. */
         if (flow == FLOW_END || (written && http_body_is_done(body))) {
             finish(fetch, FILL_COMPLETE);

@@ -83,6 +83,8 @@ static bool queue_data(struct request *request, struct str data)
         delivery->chunk_head = http_chunk_head(data.len);
         outbox_add(outbox, (struct str){delivery->chunk_head.text, delivery->chunk_head.len});
     }
+    if (delivery->digest)
+        digest_add(delivery->digest, data);
     outbox_add(outbox, data);
     if (delivery->chunked)
         outbox_add(outbox, STR("\r\n"));
@@ -119,7 +121,9 @@ static enum step send_body(struct request *request)
             return flushed;
         struct str data;
         enum reading reading = reader_next(reader, &data);
-        if (reading == READ_FAILED)
+        if (reading == READ_LOST && request->delivery->head_is_out && request->delivery->digest)
+            return request_go(request, rejoin_origin);
+        if (reading == READ_LOST || reading == READ_FAILED)
             return fail(request, false);
         if (reading == READ_MISSING)
             return fetch_missing(request, (struct http_range){reader->position, reader->end});
@@ -139,7 +143,7 @@ static enum step send_body(struct request *request)
 /* If bytes are missing, the origin must first show that it still has this version. */
 static enum step survey(struct request *request)
 {
-    const struct delivery *delivery = request->delivery;
+    struct delivery *delivery = request->delivery;
     for (size_t i = 0; i < range_count(delivery) && !request->cache.stored; i++) {
         struct http_range range = range_at(delivery, i);
         reader_aim(&request->reader, range);
@@ -150,6 +154,8 @@ static enum step survey(struct request *request)
             return reading == READ_FAILED ? fail(request, false) : await_body(request, reading);
     }
     reader_aim(&request->reader, range_at(delivery, 0));
+    if (!delivery->ranges && object_may_lose_bytes(request->reader.object))
+        delivery->digest = digest_new(&request->arena);
     return request_go(request, send_body);
 }
 

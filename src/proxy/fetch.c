@@ -28,6 +28,7 @@ struct fetch *fetch_new(struct request *request, struct object *stored, bool val
         .request = request_hold(request),
         .stored = stored ? object_hold(stored) : NULL,
         .validates = stored && validate && http_can_validate(&stored->is.freshness),
+        .flight.request = &request->head,
         .began = clock_monotonic(),
         /* A pooled connection may be closing, and a body cannot be sent twice. */
         .upstream.avoid_pool = has_body(request) && http_method_is_idempotent(request->head.method),
@@ -81,6 +82,15 @@ uint64_t fetch_progress(const struct fetch *fetch)
 {
     const struct conn *conn = fetch->upstream.conn;
     return conn ? conn->bytes_in + conn->bytes_out : fetch->upstream.state;
+}
+
+enum step fetch_await_body(struct fetch *fetch)
+{
+    struct request *request = fetch->request;
+    if (deadline_allows(&fetch->deadline, fetch_progress(fetch), request->config->timeouts.read))
+        return request_await_other(request, fetch_progress(fetch));
+    request->record.ending = ENDING_TIMED_OUT;
+    return STEP_BROKEN;
 }
 
 bool fetch_is_upgrade(const struct http_head *request)

@@ -15,6 +15,7 @@ enum fetch_purpose {
     FETCH_FOR_CLIENT,
     FETCH_TO_REFRESH, /* a stale object that was served meanwhile */
     FETCH_A_GAP,      /* in `fill` */
+    FETCH_AGAIN,      /* a body that its client has lost track of */
 };
 
 struct fetch {
@@ -29,6 +30,7 @@ struct fetch {
     bool validates;        /* with the validators of `stored`, in place of the client's */
     struct flight flight;
     struct fill fill;
+    struct digest *skipped; /* for FETCH_AGAIN */
 
     struct upstream upstream;
     bool asking, upload_failed;
@@ -59,6 +61,9 @@ enum fetched fetch_step(struct fetch *fetch);
 
 /* Moves on with the request's body, once the response has begun. False if the client failed. */
 MUST_CHECK bool fetch_upload(struct fetch *fetch);
+
+/* For a step that waits for more of the response's body. */
+enum step fetch_await_body(struct fetch *fetch);
 
 /* Forgets the response, and asks again without validators. */
 void fetch_restart(struct fetch *fetch);

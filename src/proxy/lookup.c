@@ -1,6 +1,7 @@
 /* The second step: can the cache answer, now or once another request's fetch arrives? */
 #include "http/conditional.h"
 #include "http/storable.h"
+#include "http/vary.h"
 #include "proxy/fetch.h"
 #include "proxy/reply.h"
 #include "store/load.h"
@@ -17,13 +18,19 @@ static step_fn search, consider;
 
 static enum step await_flight(struct request *request)
 {
-    if (passenger_is_waiting(&request->passenger)) {
+    struct passenger *passenger = &request->passenger;
+    bool is_waiting = passenger_is_waiting(passenger);
+    if (is_waiting) {
         enum step outcome = request_await_limited(request, 0, COLLAPSE_PATIENCE);
         if (outcome != STEP_AGAIN)
             return outcome;
-        passenger_leave(&request->passenger);
     }
-    request->waits = request->passenger.other_variant ? request->waits + 1 : MAX_WAITS;
+    struct buf variant = {.arena = &request->arena};
+    if (!is_waiting && passenger->other)
+        http_write_variant_like(&variant, passenger->other->is.variant, &request->head);
+    passenger_leave(passenger);
+    passenger->variant = buf_str(&variant);
+    request->waits = variant.len ? request->waits + 1 : MAX_WAITS;
     request->cache.collapsed = request->reader.object != NULL;
     return request_go(request, request->reader.object ? consider : search);
 }
@@ -79,8 +86,9 @@ static enum step ask_origin(struct request *request, const char *why, bool valid
     request->cache = (struct cache_status){.forward = why};
 
     if (waits) {
-        request->passenger = (struct passenger){
-            .request = &request->head, .reader = &request->reader, .task = &request->client->task};
+        request->passenger.request = &request->head;
+        request->passenger.reader = &request->reader;
+        request->passenger.task = &request->client->task;
         bool leads =
             flight_start_or_join(&fetch->flight, request->store, request->key, &request->passenger);
         if (!leads || was_overtaken(request, fetch)) {

@@ -3,16 +3,7 @@
 #include "proxy/fetch.h"
 #include "proxy/reply.h"
 
-static enum step await_origin(struct request *request)
-{
-    struct fetch *fetch = request->fetch;
-    if (deadline_allows(&fetch->deadline, fetch_progress(fetch), request->config->timeouts.read))
-        return request_await_other(request, fetch_progress(fetch));
-    request->record.ending = ENDING_TIMED_OUT;
-    return STEP_BROKEN;
-}
-
-static enum step relay_body(struct request *request)
+enum step pass_body(struct request *request)
 {
     struct fetch *fetch = request->fetch;
     if (!fetch_upload(fetch))
@@ -23,7 +14,7 @@ static enum step relay_body(struct request *request)
             request->record.object_size = (int64_t)fetch->download.body.decoded;
         return STEP_DONE;
     case FLOW_WAIT_INPUT:
-        return await_origin(request);
+        return fetch_await_body(fetch);
     case FLOW_WAIT_OUTPUT:
         deadline_clear(&fetch->deadline);
         return request_await_client(request);
@@ -78,5 +69,5 @@ enum step pass_response(struct request *request)
     fetch->download.to = request->client->conn;
     fetch->download.chunked = chunked;
     outbox_add(&fetch->download.outbox, buf_str(&head));
-    return request_go(request, relay_body);
+    return request_go(request, pass_body);
 }

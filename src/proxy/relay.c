@@ -66,6 +66,12 @@ static void queue(struct relay *relay, enum flow flow, struct str data)
     }
 }
 
+void relay_queue(struct relay *relay, struct str data)
+{
+    if (data.len)
+        queue(relay, FLOW_DATA, data);
+}
+
 enum flow relay_step(struct relay *relay)
 {
     for (int round = 0; round < RELAY_ROUNDS_A_TURN; round++) {

@@ -34,4 +34,7 @@ struct relay {
 void relay_init(struct relay *relay, struct conn *from, const struct http_framing *framing,
                 struct conn *to, bool chunked, struct arena *arena);
 
+/* Starts with bytes that the caller has pulled from `body` itself. */
+void relay_queue(struct relay *relay, struct str data);
+
 enum flow relay_step(struct relay *relay);

@@ -109,6 +109,7 @@ static bool write_whole_framing(struct buf *head, struct request *request)
     bool is_known = length != OBJECT_LENGTH_UNKNOWN;
     delivery->chunked = delivery->has_body && request->head.minor_version > 0 &&
                         (!is_known || request->trailers.len);
+    delivery->is_sized = is_known && !delivery->chunked;
     if (delivery->chunked)
         buf_add(head, STR("Transfer-Encoding: chunked\r\n"));
     else if (is_known && http_status_has_body(delivery->status))

@@ -1,11 +1,12 @@
 /* Which answer a stored response gives to a request (whole, parts, 304 or 416), and its head. */
 #pragma once
 
+#include "base/digest.h"
 #include "proxy/request.h"
 
 struct delivery {
     unsigned status;
-    bool has_body, chunked;
+    bool has_body, chunked, is_sized;
     struct http_ranges *ranges; /* NULL for the whole body */
     struct http_multipart multipart;
 
@@ -13,6 +14,8 @@ struct delivery {
     bool head_is_out, part_has_begun;
     size_t index;
     struct http_chunk_head chunk_head;
+    struct digest
+        *digest; /* of the body so far, if it may have to be fetched again; see rejoin.c */
 };
 
 /* For the object that the request has open. NULL if memory is short. */

@@ -86,20 +86,17 @@ static bool has_met_saved_run(const struct fill *fill)
     return at >= fill->position + WORTH_FINISHING && !fill->ignores_ranges;
 }
 
-/* When nothing is stored, the fastest reader sets the pace, and the others fetch what they miss.
- * If they cannot, the slowest does. */
+/* When nothing is stored, the fastest reader sets the pace, and the others fetch what they miss. */
 static enum fill_room room_while_passing(struct fill *fill)
 {
-    struct spool *spool = fill->object->spool;
-    bool any_close = false, any_behind = false;
-    LIST_EACH(reader, &spool->readers, struct reader, link) {
-        bool is_behind = reader->position + SPOOL_WINDOW < fill->position;
-        if (reader->end > fill->position && reader->position < fill->end)
-            *(is_behind ? &any_behind : &any_close) = true;
+    enum fill_room room = FILL_STOP;
+    LIST_EACH(reader, &fill->object->spool->readers, struct reader, link) {
+        if (relies_on(reader, fill) && reader->position + SPOOL_WINDOW >= fill->position)
+            return FILL_GO;
+        if (relies_on(reader, fill))
+            room = FILL_WAIT_FOR_READERS;
     }
-    if (!any_close && !any_behind)
-        return FILL_STOP;
-    return any_close && (spool->resumable || !any_behind) ? FILL_GO : FILL_WAIT_FOR_READERS;
+    return room;
 }
 
 static enum fill_room room_while_storing(struct fill *fill)
@@ -160,10 +157,12 @@ static bool start_blob(struct fill *fill)
 static void check_limits(struct fill *fill)
 {
     struct spool *spool = fill->object->spool;
+    bool was_passing = spool->passing;
     if (spool->for_memory && fill->position > fill->store->memory.max_object)
         spool_stop_keeping(spool);
     if (spool->for_disk && fill->position > spool->volume->max_object)
         spool_stop_saving(spool);
+    fill->outgrew |= spool->passing && !was_passing;
 }
 
 static void seal(struct fill *fill)
@@ -218,7 +217,8 @@ void fill_close(struct fill *fill, enum fill_end end, float fetch_seconds)
     pthread_mutex_lock(&spool->lock);
     if (end == FILL_COMPLETE && spool->length == OBJECT_LENGTH_UNKNOWN)
         spool->length = fill->end = fill->position;
-    if (end != FILL_STOPPED && fill->position < MIN(fill->end, fill->start + SPOOL_BLOCK))
+    uint64_t enough = spool->resumable ? MIN(fill->end, fill->start + SPOOL_BLOCK) : fill->end;
+    if (end != FILL_STOPPED && fill->position < enough)
         let_readers_down(fill);
     if (fill->start == 0 && fill->position == spool->length)
         spool_file_finish(spool, fetch_seconds);

@@ -16,6 +16,7 @@ struct fill {
     bool waiting;
     bool confirmed;      /* the origin has begun to answer, with the right version */
     bool ignores_ranges; /* it sent everything when asked for a part */
+    bool outgrew;        /* its unknown length has proved too great for every tier */
     bool unattended;     /* go on when no reader is left */
 };
 

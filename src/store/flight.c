@@ -36,18 +36,23 @@ void flight_start(struct flight *flight, struct store *store, struct key key, bo
     pthread_mutex_unlock(&shard->lock);
 }
 
+static bool may_join(const struct flight *flight, const struct passenger *passenger)
+{
+    return flight->joinable && !flight->outdated &&
+           (!passenger || http_variant_matches(passenger->variant, flight->request));
+}
+
 bool flight_start_or_join(struct flight *flight, struct store *store, struct key key,
                           struct passenger *passenger)
 {
     struct shard *shard = lock_shard(store, key);
     struct flight *other = flight_from(table_find(&shard->flights, key.hash), key);
-    while (other && (!other->joinable || other->outdated))
+    while (other && !may_join(other, passenger))
         other = flight_from(table_find_next(&other->node), key);
     if (!other) {
         enlist(flight, store, key, true);
     } else if (passenger) {
         passenger->shard = shard;
-        passenger->other_variant = false;
         list_push_back(&other->passengers, &passenger->link);
     }
     pthread_mutex_unlock(&shard->lock);
@@ -76,8 +81,8 @@ void flight_end(struct flight *flight, struct object *object)
         /* Opened here and now, so that no byte is dropped before the passenger's thread runs. */
         if (object && http_variant_matches(object->is.variant, passenger->request))
             reader_open(passenger->reader, object_hold(object), passenger->task);
-        else
-            passenger->other_variant = object != NULL;
+        else if (object)
+            passenger->other = object_hold(object);
         list_remove(&passenger->link);
         task_wake(passenger->task);
     }
@@ -99,12 +104,14 @@ bool passenger_is_waiting(struct passenger *passenger)
 
 void passenger_leave(struct passenger *passenger)
 {
-    if (!passenger->shard)
-        return;
-    pthread_mutex_lock(&passenger->shard->lock);
-    list_remove(&passenger->link);
-    pthread_mutex_unlock(&passenger->shard->lock);
+    if (passenger->shard) {
+        pthread_mutex_lock(&passenger->shard->lock);
+        list_remove(&passenger->link);
+        pthread_mutex_unlock(&passenger->shard->lock);
+    }
+    object_release(passenger->other);
     passenger->shard = NULL;
+    passenger->other = NULL;
 }
 
 /* A mark is the top half of the key's hash, and the second at which it lapses. One that is

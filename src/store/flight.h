@@ -13,7 +13,8 @@
 struct flight {
     struct table_node node;
     struct store *store;
-    struct key key; /* borrowed */
+    struct key key;                  /* borrowed */
+    const struct http_head *request; /* borrowed; only a joinable flight needs one */
     struct list passengers;
     bool joinable, from_disk;
     atomic_bool outdated; /* its result must not be stored */
@@ -26,7 +27,8 @@ struct passenger {
     const struct http_head *request;
     struct reader *reader; /* opened on the flight's object, if the request selects that */
     struct task *task;
-    bool other_variant; /* the flight brought an object, but not for this request */
+    struct str variant;   /* that the request selects, if known: it joins no flight for another */
+    struct object *other; /* held: what the flight brought, if the request does not select it */
 };
 
 /* `joinable` offers the result to others. */
@@ -43,6 +45,7 @@ size_t flight_passengers(struct flight *flight);
 void flight_end(struct flight *flight, struct object *object);
 
 bool passenger_is_waiting(struct passenger *passenger);
+/* Stops waiting, and lets go of `other`. */
 void passenger_leave(struct passenger *passenger);
 
 /* Remembers, or forgets, that a key's answers cannot be shared. */

@@ -76,6 +76,11 @@ uint64_t object_length(const struct object *object)
     return object->blob ? object->blob->len : object->spool->length;
 }
 
+bool object_may_lose_bytes(const struct object *object)
+{
+    return object->spool && !object->spool->resumable;
+}
+
 bool object_is_arriving(const struct object *object)
 {
     if (object->blob)

@@ -55,6 +55,7 @@ static inline struct str object_fields(const struct object *object)
 }
 
 uint64_t object_length(const struct object *object);
+bool object_may_lose_bytes(const struct object *object); /* see READ_LOST */
 bool object_is_arriving(const struct object *object);
 disk_ref object_twin(const struct object *object);
 

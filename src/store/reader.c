@@ -54,7 +54,9 @@ static enum reading await_absent(struct reader *reader, uint64_t position)
         reader->waiting = true;
         return READ_COMING;
     }
-    return spool->resumable && !reader->let_down ? READ_MISSING : READ_FAILED;
+    if (reader->let_down)
+        return READ_FAILED;
+    return spool->resumable ? READ_MISSING : READ_LOST;
 }
 
 enum reading reader_survey(struct reader *reader, struct http_range range)
@@ -71,7 +73,7 @@ enum reading reader_survey(struct reader *reader, struct http_range range)
         if (!fill || !fill->confirmed)
             outcome = await_absent(reader, absent);
         /* It is better fetched anew, so that it is stored again. */
-        if (outcome == READ_MISSING && spool->passing)
+        if (outcome == READ_LOST || (outcome == READ_MISSING && spool->passing))
             outcome = READ_FAILED;
     }
     pthread_mutex_unlock(&spool->lock);

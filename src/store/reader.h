@@ -27,11 +27,13 @@ enum reading {
     READ_WAIT,    /* for the disk; the task will be woken */
     READ_COMING,  /* from the origin; likewise */
     READ_MISSING, /* nobody is fetching it: see fill_claim */
+    READ_LOST,    /* it is gone, and cannot be fetched by range */
     READ_FAILED,
 };
 
 /* Takes over the caller's reference to `object`, and aims at the whole body. */
 void reader_open(struct reader *reader, struct object *object, struct task *task);
+/* Leaves `position` as it was. */
 void reader_close(struct reader *reader);
 
 void reader_aim(struct reader *reader, struct http_range range);

@@ -7,6 +7,9 @@
 /* A reader waits for a fill that is this close, rather than start another. */
 #define NEAR_ENOUGH MB(8)
 
+/* A reader that falls behind a body that is not being stored keeps this much of what it lacks. */
+#define STRAGGLING MB(2)
+
 struct spool *spool_new(uint64_t length, bool resumable)
 {
     struct spool *spool = mem_alloc(sizeof *spool);
@@ -137,9 +140,19 @@ static bool is_awaited(struct spool *spool, const struct blob *blob, uint64_t re
     return false;
 }
 
+/* The foremost reader must find everything ahead of it: no fill would bring it again. */
+static uint64_t foremost_position(struct spool *spool)
+{
+    uint64_t position = 0;
+    LIST_EACH(reader, &spool->readers, struct reader, link)
+        position = MAX(position, reader->position);
+    return position;
+}
+
 static void trim(struct spool *spool)
 {
     uint64_t spare = SPOOL_WINDOW; /* for saved blobs, each of which may spare a disk read */
+    uint64_t front = spool->passing ? foremost_position(spool) : 0;
     LIST_EACH(blob, &spool->blobs, struct blob, link) {
         if (!blob->sealed || blob->saving)
             continue;
@@ -148,10 +161,7 @@ static void trim(struct spool *spool)
             stays = blob->capacity <= spare && is_awaited(spool, blob, SPOOL_WINDOW);
             spare -= stays ? blob->capacity : 0;
         } else {
-            /* What is dropped now must be fetched again. With a disk, only a range's ends are left.
-             */
-            bool may_refetch = spool->resumable && spool->passing;
-            stays = is_awaited(spool, blob, may_refetch ? 2 * SPOOL_WINDOW : UINT64_MAX);
+            stays = is_awaited(spool, blob, blob_end(blob) > front ? UINT64_MAX : STRAGGLING);
         }
         if (!stays)
             drop(blob);

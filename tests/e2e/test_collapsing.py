@@ -96,8 +96,7 @@ def test_a_slow_client_holds_up_nobody_when_the_body_proves_too_large(origin, pr
     gate.open()
 
     assert fast.carries(file.content)
-    with contextlib.suppress(CutShort):
-        assert slow.carries(file.content)
+    assert slow.carries(file.content)
 
 
 def test_parallel_downloads_survive_a_client_that_leaves(origin, proxy, tier):
@@ -254,3 +253,21 @@ def test_each_variant_is_fetched_once_and_goes_to_its_own_clients(origin, proxy)
 
     assert [client.response().text for client in clients] == languages
     assert origin.count() == 3
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_a_client_left_behind_without_a_validator_fetches_again(origin, proxy, same):
+    body = noise(40 * MB, 1)
+    second = body if same else b"x" + body[1:]
+    gate = Gate()
+    url = origin.serve("/", *(raw(f"HTTP/1.1 200 OK\r\n{FRESH}\r\n\r\n", content[:KB], gate,
+                                  content[KB:], CLOSE) for content in (body, second)))
+    proxy.start(cache={"memory": {"max_object": "1MB"}})
+    slow, fast = (proxy.ask(url).head() for _ in range(2))
+
+    gate.open()
+
+    assert fast.carries(body)
+    with contextlib.nullcontext() if same else pytest.raises(CutShort):
+        assert slow.carries(body)
+    assert origin.count() == 2

@@ -135,7 +135,7 @@ def test_a_websocket_handshake_passes_with_its_fields_and_first_frame(server, pr
 
 
 def test_a_declined_upgrade_opens_no_tunnel(origin, proxy):
-    url = origin.serve("*", reply("plain"))
+    url = origin.serve("/", reply("plain"))
     proxy.start(acls={"secret": {"urlpath_regex": ["secret"]}}, access=["deny secret", "allow all"])
     client = proxy.connect()
 

@@ -1,0 +1,69 @@
+/* A way out for a client that has lost bytes which cannot be fetched by range: it fell behind a
+ * shared body that no tier could take, or the disk was damaged under it. The body is fetched again,
+ * and if it begins with just what the client already has, the rest is passed on. */
+#include "http/conditional.h"
+#include "proxy/fetch.h"
+#include "proxy/stored_head.h"
+
+static enum step skip_what_was_sent(struct request *request)
+{
+    struct fetch *fetch = request->fetch;
+    struct relay *relay = &fetch->download;
+    uint64_t sent = request->reader.position;
+    struct str data = {0};
+    for (int round = 0; relay->body.decoded < sent; round++) {
+        if (round == RELAY_ROUNDS_A_TURN) {
+            task_wake(&request->client->task);
+            return STEP_WAIT;
+        }
+        uint64_t left = sent - relay->body.decoded;
+        enum flow flow = body_pull(relay->from, &relay->body, &data);
+        if (flow == FLOW_WAIT_INPUT)
+            return fetch_await_body(fetch);
+        if (flow != FLOW_DATA)
+            return STEP_BROKEN;
+        digest_add(fetch->skipped, str_take(data, left));
+        data = str_skip(data, left);
+    }
+    if (!digest_equal(fetch->skipped, request->delivery->digest))
+        return STEP_BROKEN;
+    relay->to = request->client->conn;
+    relay->chunked = request->delivery->chunked;
+    relay_queue(relay, data);
+    return request_go(request, pass_body);
+}
+
+static bool fits_what_was_promised(const struct fetch *fetch)
+{
+    const struct object *object = fetch->stored;
+    uint64_t length = object_length(object);
+    return fetch->response.status == object->is.status &&
+           http_update_selects(object_fields(object), &fetch->response) &&
+           (!fetch->request->delivery->is_sized ||
+            (fetch->framing.kind == HTTP_BY_LENGTH && fetch->framing.length == length));
+}
+
+static enum step await_head(struct request *request)
+{
+    struct fetch *fetch = request->fetch;
+    enum fetched fetched = fetch_step(fetch);
+    if (fetched == FETCHED_NOTHING_YET)
+        return request_await_other(request, fetch_progress(fetch));
+    if (fetched == FETCHED_INTERIM)
+        return STEP_AGAIN;
+    if (fetched == FETCHED_TROUBLE || !fits_what_was_promised(fetch))
+        return STEP_BROKEN;
+    return request_go(request, skip_what_was_sent);
+}
+
+enum step rejoin_origin(struct request *request)
+{
+    struct fetch *fetch = request->fetch = fetch_new(request, request->reader.object, false);
+    if (!fetch || request->directives.only_if_cached ||
+        !(fetch->skipped = digest_new(&fetch->arena)))
+        return STEP_BROKEN;
+    fetch->purpose = FETCH_AGAIN;
+    request->record.result = RESULT_MISS;
+    reader_close(&request->reader);
+    return request_go(request, await_head);
+}
