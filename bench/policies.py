@@ -31,6 +31,7 @@ CLAIMS = [
     ("luv", "gds", "latency", "latency", SMALL),
     ("luv:half_life=7d", "gds", "hits", "hits", SMALL),
     ("luv:half_life=7d", "gds", "latency", "latency", SMALL),
+    ("luv:half_life=7d", "gdsf", "hits", "hits", SMALL),
     ("weblru2", "lru-k", "hits", "hits", SMALL),
     ("weblru2", "lfu", "hits", "hits", SMALL),
     ("weblru2", "perfect-lfu", "hits", "hits", SMALL),
