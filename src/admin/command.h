@@ -1,0 +1,59 @@
+/* webcachectl's commands and flags. Each is one row of a table, from which come its parsing, on
+ * both sides of the socket, and its help. */
+#pragma once
+
+#include "base/diag.h"
+#include "base/str.h"
+
+enum flag {
+    FLAG_CONFIG,
+    FLAG_SOCKET,
+    FLAG_JSON,
+    FLAG_HELP,
+    FLAG_VERSION,
+    FLAG_HOST,
+    FLAG_PATTERN,
+    FLAG_CLIENT,
+    FLAG_INPUT,
+    FLAG_JOBS,
+    FLAG_COUNT,
+};
+
+#define FLAG_BIT(flag) (1U << (flag))
+
+struct flag_info {
+    const char *name;
+    char letter;
+    const char *value; /* what it takes, if anything */
+    const char *help;  /* if every command takes it */
+};
+
+extern const struct flag_info flag_table[FLAG_COUNT];
+
+struct invocation {
+    const struct command *command; /* NULL if none was named */
+    const char *flags[FLAG_COUNT]; /* NULL if not given */
+    const char **operands;
+    size_t operand_count;
+};
+
+struct session;
+
+/* Runs in the daemon, on the session's thread. */
+typedef bool command_fn(struct session *session, const struct invocation *call);
+
+struct command {
+    const char *name, *synopsis, *help;
+    command_fn *run; /* NULL if webcachectl does it alone */
+    size_t min_operands, max_operands;
+    unsigned flags; /* beyond those that every command takes */
+};
+
+/* Ends with a row that has no name. */
+extern const struct command commands[];
+
+/* Flags may come anywhere before "--". `call` borrows `words`, and reorders them. */
+MUST_CHECK bool command_parse(const struct command *table, const char **words, size_t count,
+                              struct invocation *call, struct error *error);
+
+command_fn command_status, command_reload, command_rotate, command_upgrade;
