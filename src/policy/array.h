@@ -21,4 +21,12 @@ static inline void *array_at(const struct array *array, size_t index, size_t ite
     return (char *)array->items + index * item_size;
 }
 
+/* Starts to fetch from memory. GCC would drop a function that did only that, were it not for the
+ * asm. */
+static inline void prefetch(const void *address)
+{
+    __builtin_prefetch(address);
+    __asm__ volatile("");
+}
+
 void array_free(struct array *array);

@@ -20,6 +20,7 @@ enum {
     GAPS_AVERAGED = 16, /* the most recent */
     REQUESTS_IN_NOVELTY = 8,
     SHORTLIST_SIZE = 8,
+    REFUSAL_TICKS = 8, /* for so long, a shortlist is enough to refuse a newcomer */
     /* The forecast is renewed often while little is known, and then at the cache's own pace. */
     FIRST_PERIOD = 64,
     USUAL_PERIOD = 4096,
@@ -222,8 +223,10 @@ static void renew_shortlist(struct policy *policy, struct queue *queue,
         for (const struct item *item = items + run->start, *end = items + run->end; item < end;
              item++) {
             int32_t score = score_of(shared, item);
-            if (score < limit)
+            if (score < limit) {
                 limit = consider(list, (struct scored){item->id, score});
+                prefetch(record_of(policy, item->id));
+            }
         }
     }
 }
@@ -241,9 +244,12 @@ static policy_id candidate(struct policy *policy, struct queue *queue)
 /* Estimates how many of the queue's bytes score below `bar`, but stops once there are `enough`. */
 static double bytes_below(struct policy *policy, struct queue *queue, int32_t bar, double enough)
 {
+    const struct shortlist *list = shortlist_of(policy, queue);
+    bool is_recent = list->fresh_at && policy->shared->table.now - list->fresh_at < REFUSAL_TICKS;
+    if (is_recent && list->lowest[0].score >= bar)
+        return 0;
     struct pool_sample sample = pool_sample(policy, queue);
     renew_shortlist(policy, queue, &sample);
-    const struct shortlist *list = shortlist_of(policy, queue);
     if (list->lowest[0].score >= bar)
         return 0;
     double bytes = 0;
@@ -296,8 +302,11 @@ static void link_object(struct policy *policy, struct queue *queue, policy_id id
 
 static void unlink_object(struct policy *policy, struct queue *queue, policy_id id)
 {
+    struct shortlist *list = shortlist_of(policy, queue);
     pool_unlink(policy, queue, id);
-    shortlist_of(policy, queue)->fresh_at = 0;
+    list->fresh_at = 0;
+    if (list->count > 1) /* the likely next victim */
+        history_prefetch(&policy->history, record_of(policy, list->lowest[1].id)->key);
 }
 
 static void code_state(const struct policy *policy, struct codec *codec, struct state *state)

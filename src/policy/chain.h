@@ -1,7 +1,7 @@
 /* Lists of the items of an array, linked by index, from oldest to newest. */
 #pragma once
 
-#include "base/macros.h"
+#include "policy/array.h"
 
 #define NO_ID UINT32_MAX
 
@@ -36,6 +36,9 @@ static inline void chain_append(struct chain *chain, struct chain_space space, u
 static inline void chain_remove(struct chain *chain, struct chain_space space, uint32_t id)
 {
     struct chain_links links = *chain_links(space, id);
+    /* The oldest tend to leave one after another. */
+    if (links.older == NO_ID && links.newer != NO_ID)
+        prefetch(chain_links(space, links.newer));
     *(links.older == NO_ID ? &chain->oldest : &chain_links(space, links.older)->newer) =
         links.newer;
     *(links.newer == NO_ID ? &chain->newest : &chain_links(space, links.newer)->older) =

@@ -17,10 +17,19 @@ static void place(struct policy *policy, struct heap_item *items, size_t slot,
     record_of(policy, item->id)->slot = (uint32_t)slot;
 }
 
+/* Those of all the siblings from `first`, which lie together. */
+static void prefetch_children(const struct heap_item *items, size_t first, size_t count)
+{
+    size_t start = first * ARITY + 1, end = MIN(start + ARITY * ARITY, count);
+    for (size_t slot = start; slot < end; slot += CACHE_LINE / sizeof *items)
+        prefetch(&items[slot]);
+}
+
 static void sink(struct policy *policy, struct heap_item *items, size_t count, size_t slot,
                  struct heap_item item)
 {
     for (size_t first; (first = slot * ARITY + 1) < count;) {
+        prefetch_children(items, first, count);
         size_t lowest = first;
         for (size_t child = first + 1; child < MIN(first + ARITY, count); child++)
             lowest = is_lower(&items[child], &items[lowest]) ? child : lowest;
@@ -68,6 +77,7 @@ void heap_unlink(struct policy *policy, struct queue *queue, policy_id id)
     size_t slot = record_of(policy, id)->slot, last = queue->count - 1;
     if (slot != last)
         replace(policy, items, last, slot, items[last]);
+    prefetch(record_of(policy, items->id));
 }
 
 void heap_rerank(struct policy *policy, struct queue *queue, policy_id id)

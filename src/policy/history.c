@@ -133,7 +133,16 @@ struct history_entry *history_newer(const struct history *history,
 void history_prefetch(const struct history *history, uint64_t key)
 {
     if (history->count)
-        __builtin_prefetch(bucket_of(history, key));
+        prefetch(bucket_of(history, key));
+}
+
+void history_prefetch_oldest(const struct history *history)
+{
+    const struct history_entry *oldest = history_oldest(history);
+    if (!oldest)
+        return;
+    history_prefetch(history, oldest->key);
+    prefetch(history_newer(history, oldest));
 }
 
 size_t history_bytes(const struct history *history)

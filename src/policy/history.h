@@ -39,7 +39,8 @@ struct history_entry *history_oldest(const struct history *history);
 struct history_entry *history_newer(const struct history *history,
                                     const struct history_entry *entry);
 
-/* Starts to fetch the key's bucket from memory. */
+/* Each starts to fetch from memory what a search for the key, or removing the oldest, will need. */
 void history_prefetch(const struct history *history, uint64_t key);
+void history_prefetch_oldest(const struct history *history);
 
 size_t history_bytes(const struct history *history);

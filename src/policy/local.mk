@@ -46,6 +46,20 @@ libwebcache_a_SOURCES += \
 	src/policy/weblru2.c
 
 unit_tests_SOURCES += \
+	tests/unit/policy/auto_test.c \
 	tests/unit/policy/cache.c \
 	tests/unit/policy/cache.h \
-	tests/unit/policy/policy_test.c
+	tests/unit/policy/definition_test.c \
+	tests/unit/policy/format_test.c \
+	tests/unit/policy/history_test.c \
+	tests/unit/policy/life_table_test.c \
+	tests/unit/policy/naive.c \
+	tests/unit/policy/naive.h \
+	tests/unit/policy/pitkow_recker_test.c \
+	tests/unit/policy/policy_test.c \
+	tests/unit/policy/rebuild_test.c \
+	tests/unit/policy/spec_test.c
+
+# Also the benchmark.
+noinst_PROGRAMS += policy-speed
+policy_speed_SOURCES = bench/policy_speed.c

@@ -96,8 +96,10 @@ bool policy_remember(struct policy *policy, uint64_t key, const struct state *st
     struct history_entry *entry = history_find(history, key);
     if (entry)
         policy_forget(policy, entry);
-    else if (history->count >= policy->history_limit)
+    if (history->count >= policy->history_limit) {
         policy_forget(policy, history_oldest(history));
+        history_prefetch_oldest(history);
+    }
     entry = history_add(history, key);
     if (entry)
         memcpy(entry->memo, state, policy->state_size);

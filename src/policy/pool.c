@@ -3,7 +3,6 @@
 #include "policy/random.h"
 
 enum {
-    CACHE_LINE = 64,
     RUNS_BY_BYTES = SAMPLE_RUNS / 2,
     FIRST_STRATUM_BITS = 11,
     BITS_PER_STRATUM = 3,
@@ -106,12 +105,13 @@ static struct pool_sample draw(const struct queue *queue, uint64_t *random)
     return sample;
 }
 
-static void prefetch(const struct policy *policy, const struct queue *queue, struct pool_run run)
+static void prefetch_run(const struct policy *policy, const struct queue *queue,
+                         struct pool_run run)
 {
     const char *end = item_at(policy, queue, run.end);
     for (const char *line = item_at(policy, queue, run.start); line < end; line += CACHE_LINE)
-        __builtin_prefetch(line);
-    __builtin_prefetch(end - 1);
+        prefetch(line);
+    prefetch(end - 1);
 }
 
 /* Each sample is drawn one turn ahead, so that it is fetched from memory before it is wanted. */
@@ -126,7 +126,7 @@ struct pool_sample pool_sample(struct policy *policy, struct queue *queue)
     for (unsigned i = 0; i < SAMPLE_RUNS; i++) {
         sample.runs[i].end = MIN(sample.runs[i].end, queue->count);
         sample.runs[i].start = MIN(sample.runs[i].start, sample.runs[i].end);
-        prefetch(policy, queue, queue->next_sample.runs[i]);
+        prefetch_run(policy, queue, queue->next_sample.runs[i]);
     }
     return sample;
 }

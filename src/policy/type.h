@@ -14,6 +14,7 @@
 #define PACKED __attribute__((packed, aligned(4)))
 
 enum {
+    CACHE_LINE = 64,
     MAX_STATE_SIZE = 136,
     /* A stamp is a time in milliseconds, shifted up to make room for a count that tells apart the
      * references of one millisecond. So one number holds both when and in what order. */
