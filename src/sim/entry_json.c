@@ -1,6 +1,7 @@
 /* webcache's JSON log: one object a line. Members that it does not need may hold anything. */
 #include "sim/entry.h"
 #include "sim/timestamp.h"
+#include "store/store.h"
 
 static bool take(struct str *rest, char wanted)
 {
@@ -112,15 +113,8 @@ static uint64_t count_or_zero(struct str text)
 /* Whether any cache would have had this reason not to store, and not only the one that logged. */
 static bool blames_response(struct str reason)
 {
-    static const struct str circumstances[] = {
-        STR_INIT("larger than max_object"),
-        STR_INIT("no room for it"),
-        STR_INIT("out of memory"),
-        STR_INIT("a part needs a disk tier and a strong validator"),
-        STR_INIT("purged while it was being fetched"),
-    };
-    for (size_t i = 0; i < COUNT_OF(circumstances); i++)
-        if (str_equal(reason, circumstances[i]))
+    for (enum refusal refusal = REFUSAL_TOO_LARGE; refusal <= REFUSAL_OUTDATED; refusal++)
+        if (str_equal(reason, str_from(store_refusal_text(refusal))))
             return false;
     return reason.len > 0;
 }
