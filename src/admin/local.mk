@@ -9,6 +9,8 @@ libwebcache_a_SOURCES += \
 	src/admin/control_session.h \
 	src/admin/control_socket.c \
 	src/admin/control_socket.h \
+	src/admin/dashboard.c \
+	src/admin/dashboard.h \
 	src/admin/process.c \
 	src/admin/process.h \
 	src/admin/routes.c \

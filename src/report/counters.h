@@ -1,6 +1,8 @@
 /* Counters. Each thread adds to a set of its own, and a reader sums the sets when it is asked. */
 #pragma once
 
+#include "policy/policy.h"
+#include "report/ranking.h"
 #include "report/record.h"
 
 #include <stdatomic.h>
@@ -17,9 +19,11 @@
         "Requests sent on an origin connection from the pool.")                                \
     ROW(ORIGIN_BYTES_SENT, "origin_bytes_sent", TOTAL, "Bytes sent to origins.")               \
     ROW(ORIGIN_BYTES_RECEIVED, "origin_bytes_received", TOTAL, "Bytes received from origins.") \
+    ROW(OWN_PAGES, "own_pages", TOTAL,                                                         \
+        "Requests for the proxy's own pages, which count nowhere else.")                       \
     ROW(LOG_LINES_DROPPED, "log_lines_dropped", TOTAL, "Access log lines that were not written.")
 
-/* The same, for those that are kept once for each result. */
+/* The same, for those that are kept once for each result and class. */
 #define RESULT_COUNTER_TABLE(ROW)                                                \
     ROW(REQUESTS, "requests", TOTAL, "Requests finished.")                       \
     ROW(BYTES_SENT, "bytes_sent", TOTAL, "Bytes sent to clients, with headers.") \
@@ -49,20 +53,30 @@ extern const struct counter_info counter_table[COUNTER_COUNT];
 extern const struct counter_info result_counter_table[RESULT_COUNTER_COUNT];
 
 enum {
-    COUNTERS_MARGIN = 128 /* processors fetch cache lines in pairs */
+    COUNTERS_MARGIN = 128, /* processors fetch cache lines in pairs */
+    DURATION_BUCKETS = 16,
 };
+
+/* The longest duration that each bucket takes. The last takes any. */
+extern const usec_t duration_bounds[DURATION_BUCKETS];
 
 /* A zeroed set is ready. The margins let it be embedded anywhere without sharing a cache line. */
 struct counters {
     char margin_before[COUNTERS_MARGIN];
     _Atomic uint64_t values[COUNTER_COUNT];
-    _Atomic uint64_t by_result[RESULT_COUNT][RESULT_COUNTER_COUNT];
+    _Atomic uint64_t by_class[POLICY_MAX_CLASSES][RESULT_COUNT][RESULT_COUNTER_COUNT];
+    _Atomic uint64_t durations[OUTCOME_COUNT][DURATION_BUCKETS];
+    _Atomic uint64_t time_taken[OUTCOME_COUNT];
+    struct rankings rankings; /* not for other threads, even to read */
     char margin_after[COUNTERS_MARGIN];
 };
 
 struct counter_totals {
     uint64_t values[COUNTER_COUNT];
     uint64_t by_result[RESULT_COUNT][RESULT_COUNTER_COUNT];
+    uint64_t by_class[POLICY_MAX_CLASSES][RESULT_COUNT][RESULT_COUNTER_COUNT];
+    uint64_t durations[OUTCOME_COUNT][DURATION_BUCKETS]; /* requests in each bucket */
+    uint64_t time_taken[OUTCOME_COUNT];                  /* in microseconds */
 };
 
 /* With a single writer, an addition needs no locked instruction. */
@@ -79,6 +93,9 @@ static inline void counters_add(struct counters *counters, enum counter counter,
 }
 
 void counters_add_record(struct counters *counters, const struct record *record);
+
+/* Counts what an unfinished request has sent so far, and notes that in its record. */
+void counters_add_progress(struct counters *counters, struct record *record, uint64_t bytes_sent);
 
 /* Adds one set to `totals`, which start zeroed. Any thread. */
 void counters_sum(struct counter_totals *totals, const struct counters *counters);

@@ -7,8 +7,14 @@ libwebcache_a_SOURCES += \
 	src/report/log_file.h \
 	src/report/log_line.c \
 	src/report/log_line.h \
+	src/report/ranking.c \
+	src/report/ranking.h \
 	src/report/record.c \
-	src/report/record.h
+	src/report/record.h \
+	src/report/timeline.c \
+	src/report/timeline.h \
+	src/report/traffic.c \
+	src/report/traffic.h
 
 unit_tests_SOURCES += \
 	tests/unit/report/access_log_test.c \

@@ -24,6 +24,17 @@ enum result {
     RESULT_COUNT,
 };
 
+/* Results, grouped as the statistics see them. */
+enum outcome {
+    OUTCOME_HIT,
+    OUTCOME_REVALIDATED, /* a hit, once the origin had confirmed it */
+    OUTCOME_MISS,
+    OUTCOME_TUNNEL,
+    OUTCOME_DENIED,
+    OUTCOME_OTHER, /* answered before any lookup, as a malformed request is */
+    OUTCOME_COUNT,
+};
+
 enum ending {
     ENDING_COMPLETE,
     ENDING_ABORTED,
@@ -40,6 +51,7 @@ struct record {
     int status;          /* 0 if no response was begun */
     uint64_t bytes_sent; /* to the client, with headers */
     uint64_t bytes_received;
+    uint64_t bytes_counted; /* of those sent, by counters_add_progress */
     int64_t object_size;    /* of the whole body, whatever part was sent; -1 if unknown */
     struct str method, url; /* the caller leaves out any user name and password */
     int minor_version;
@@ -54,3 +66,17 @@ struct record {
 
 /* "TCP_MEM_HIT". */
 struct str record_result_name(enum result result);
+
+enum outcome record_outcome(enum result result);
+
+static inline bool outcome_is_hit(enum outcome outcome)
+{
+    return outcome == OUTCOME_HIT || outcome == OUTCOME_REVALIDATED;
+}
+
+/* "revalidated". */
+const char *record_outcome_name(enum outcome outcome);
+
+/* Where the response came from: "memory", "disk", "either" if the result does not say which,
+ * "origin" or "none". */
+const char *record_tier_name(enum result result);

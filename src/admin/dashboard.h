@@ -1,0 +1,24 @@
+/* What the status page needs beyond the counters: traffic over time and the rankings. A process
+ * has one dashboard, which a timer on the main thread brings up to date. */
+#pragma once
+
+#include "proxy/proxy.h"
+#include "report/timeline.h"
+
+#define DASHBOARD_TICK SECONDS(1)
+
+/* How often the bytes of unfinished transfers are counted. */
+#define DASHBOARD_SWEEP SECONDS(5)
+
+/* On the main thread: start after proxy_start, and stop before proxy_close. Stopping a dashboard
+ * that was not started does nothing. */
+void dashboard_start(struct proxy *proxy);
+void dashboard_stop(void);
+
+struct dashboard_view {
+    struct timeline hour, day; /* their times count from the proxy's start */
+    struct rankings rankings;
+};
+
+/* Copies the state as of the last tick. Any thread. */
+void dashboard_read(struct dashboard_view *view);
