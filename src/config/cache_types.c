@@ -80,6 +80,8 @@ static bool finish_refresh_entry(struct refresh_entry *entry, const struct node 
     struct http_refresh_rule *rule = &entry->rule;
     if (!entry->match && !entry->when.terms)
         return NODE_ERROR(map, error, "a refresh rule needs \"match\" or \"when\"");
+    if (rule->immutable && rule->revalidate)
+        return NODE_ERROR(map, error, "a refresh rule cannot say both immutable and revalidate");
     rule->has_max_stale = node_at_path(map, "max_stale") != NULL;
     const struct node *max = node_at_path(map, "max");
     if (max && rule->max < rule->min)
@@ -106,3 +108,48 @@ static bool read_refresh(struct reader *reader, const struct option *option,
 }
 
 const struct option_type type_refresh = {"list of maps", .read = read_refresh};
+
+static bool read_mirrors(struct reader *reader, const struct option *option,
+                         const struct node *node, void *field)
+{
+    struct mirror_list *list = field;
+    if (node_count(node) > option->max)
+        return NODE_ERROR(node, reader->error, "%s: at most %zu are allowed", option->key,
+                          (size_t)option->max);
+    list->items = reader_alloc(reader, node_count(node) * sizeof *list->items);
+    if (!list->items)
+        return false;
+    NODE_EACH(item, node) {
+        if (!reader_expect_text(reader, item, option->key))
+            return false;
+        if (!mirror_parse(str_trim(item->text), reader->arena, &list->items[list->count++],
+                          reader->error))
+            return place_error(item->place, reader->error);
+    }
+    return true;
+}
+
+const struct option_type type_mirrors = {"list", .read = read_mirrors};
+
+static bool read_keys(struct reader *reader, const struct option *option, const struct node *node,
+                      void *field)
+{
+    struct mirror_groups *groups = field;
+    groups->items = options_read_list(reader, option, node, sizeof *groups->items);
+    if (!groups->items)
+        return false;
+    NODE_EACH(item, node) {
+        const char *name = groups->items[groups->count].name;
+        if (!name || !node_at_path(item, "mirrors"))
+            return NODE_ERROR(item, reader->error, "%s: an entry needs \"name\" and \"mirrors\"",
+                              option->key);
+        for (size_t i = 0; i < groups->count; i++)
+            if (str_equal_nocase(str_from(name), str_from(groups->items[i].name)))
+                return NODE_ERROR(item, reader->error, "%s: the name \"%s\" is used twice",
+                                  option->key, name);
+        groups->count++;
+    }
+    return true;
+}
+
+const struct option_type type_keys = {"list of maps", .read = read_keys};

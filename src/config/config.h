@@ -20,3 +20,12 @@ void config_release(const struct config *config);
  * keys, as in "workers, cache.disk". */
 bool config_needs_restart(const struct config *running, const struct config *loaded,
                           struct error *names);
+
+/* The key to store and find a response under: `facts->url`, or the one that its mirrors share.
+ * Store only a 200 or 206 under a shared key (mirrors_key_is_shared): one mirror's 404 or redirect
+ * says nothing of another, and a redirect to a second mirror would loop. */
+static inline struct str config_cache_key(const struct config *config, const struct facts *facts,
+                                          struct arena *arena)
+{
+    return config->cache.keys.count ? mirrors_key(&config->cache.keys, facts, arena) : facts->url;
+}

@@ -1,5 +1,6 @@
 libwebcache_a_SOURCES += \
 	src/config/cache_types.c \
+	src/config/class_types.c \
 	src/config/config.c \
 	src/config/config.h \
 	src/config/keys.c \

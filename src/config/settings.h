@@ -4,6 +4,8 @@
 #include "base/arena.h"
 #include "net/address.h"
 #include "policy/policy.h"
+#include "rules/classes.h"
+#include "rules/mirrors.h"
 #include "rules/rules.h"
 
 #include <stdatomic.h>
@@ -79,7 +81,11 @@ struct config {
         bool collapse;
         const struct rule_list *rules;      /* allow or deny caching; no match allows */
         const struct refresh_list *refresh; /* freshness by URL */
+        struct mirror_groups keys;          /* see config_cache_key */
     } cache;
+
+    struct class_list classes; /* may be empty */
+    struct adaptor_options adaptor;
 
     const struct rule_list *access; /* no match refuses */
     const struct acl *manager;

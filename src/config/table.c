@@ -18,6 +18,9 @@ enum {
 #define CONFIG(field) offsetof(struct config, field)
 #define DISK(field) offsetof(struct disk_directory, field)
 #define REFRESH(field) offsetof(struct refresh_entry, field)
+#define KEYS(field) offsetof(struct mirror_group, field)
+#define CLASS(field) offsetof(struct traffic_class, field)
+#define RATE .preset = "none", .min = 100, .max = GB(1024)
 #define TIMEOUT .min = MILLISECONDS(1), .max = DAYS(365)
 
 static const char *const objectives[] = {[POLICY_FOR_HITS] = "hits",
@@ -87,6 +90,11 @@ static const struct option refresh_options[] = {
      .help = "The longest that such a response stays fresh. The default rises to min."},
     {"max_stale", &type_duration, REFRESH(rule.max_stale), .max = MAX_DURATION,
      .help = "Nothing staler than this is served, even if the client or the origin allows it."},
+    {"immutable", &type_switch, REFRESH(rule.immutable), .preset = "false",
+     .help = "The file never changes, so it stays fresh for a year whatever the origin says. Only "
+             "a client's no-cache fetches it again. Errors and redirects are not affected."},
+    {"revalidate", &type_switch, REFRESH(rule.revalidate), .preset = "false",
+     .help = "The origin is asked every time whether the response has changed."},
     {"override_expire", &type_switch, REFRESH(rule.override_expire), .preset = "false",
      .help = "min holds even if the origin gives a shorter lifetime. This breaks HTTP's rules."},
     {"override_lastmod", &type_switch, REFRESH(rule.override_lastmod), .preset = "false",
@@ -99,6 +107,43 @@ static const struct option refresh_options[] = {
      .help = "A response marked no-store is stored. One user may then get another's data."},
     {"ignore_private", &type_switch, REFRESH(rule.ignore_private), .preset = "false",
      .help = "A response marked private is stored. One user may then get another's data."},
+    {0},
+};
+
+static const struct option key_options[] = {
+    {"name", &type_name, KEYS(name), .max = 64,
+     .help = "The shared key of a file is mirror:NAME/PATH."},
+    {"mirrors", &type_mirrors, KEYS(mirrors), .max = 1000,
+     .help = "The folders that hold the same files, each as host/folder or host:port/folder. "
+             "https:// in front means that scheme instead of http, and *. any subdomain. Each of "
+             "them can fill the cache for all, so list only those that you trust."},
+    {"match", &type_regexes, KEYS(match),
+     .help = "Only files whose path below the folder matches one of these are shared; by default "
+             "all are. A URL with a query, a dot segment or an unusual escape is never shared."},
+    {0},
+};
+
+static const struct option class_options[] = {
+    {"name", &type_name, CLASS(goal.name), .max = ADAPTOR_MAX_NAME_LEN,
+     .help = "Its name in reports and logs. A reload keeps the objects and the weight of a class "
+             "whose name stays."},
+    {"when", &type_condition, CLASS(when),
+     .help = "It takes the requests that match all of these. The last class takes the rest."},
+    {"target", &type_share, CLASS(goal.target), .max = 1000000,
+     .help = "The share that it should get, on any scale: 60 and 40, or 3 and 2. Every class needs "
+             "one, unless the adaptor is off, or fixed with weights."},
+    {"weight", &type_real, CLASS(goal.weight), .max = 1000000,
+     .help = "Its weight while the adaptor's mode is fixed. The default is its target."},
+    {"dscp", &type_dscp, CLASS(dscp), .preset = "none",
+     .help = "The mark on its packets, toward clients and origins: 0 to 63, or a name such as "
+             "af21, cs1 or ef."},
+    {"bandwidth.total", &type_rate, CLASS(bandwidth.total), RATE,
+     .help = "The most that all its clients get together, such as 50Mbit or 6MB/s. Bits go by "
+             "powers of 1,000 and bytes by powers of 1,024."},
+    {"bandwidth.per_client", &type_rate, CLASS(bandwidth.per_client), RATE,
+     .help = "The most that one client address gets."},
+    {"bandwidth.hits", &type_switch, CLASS(bandwidth.hits), .preset = "false",
+     .help = "Whether the limits cover responses from the cache too."},
     {0},
 };
 
@@ -166,6 +211,32 @@ const struct option config_options[] = {
      .max = 10000,
      .help = "How long responses stay fresh, like Squid's refresh_pattern. The first entry that "
              "matches applies."},
+    {"cache.keys", &type_keys, CONFIG(cache.keys), .members = key_options, .max = 256,
+     .help = "Groups of mirrors. A file that was fetched from one is a hit from any other."},
+
+    {"adaptor.mode", &type_choice, CONFIG(adaptor.mode), .preset = "adaptive",
+     .choices = adaptor_modes,
+     .help = "How the weights of classes are set. adaptive steers each class to its target, thesis "
+             "is the slower rule that it grew from, fixed keeps the weights as given, and off only "
+             "measures."},
+    {"adaptor.interval", &type_duration, CONFIG(adaptor.interval), .preset = "10m", TIMEOUT,
+     .help = "The least time between two adjustments."},
+    {"adaptor.min_requests", &type_number, CONFIG(adaptor.min_requests), .preset = "1000",
+     .max = 1000000000,
+     .help = "The fewest requests between two adjustments."},
+    {"adaptor.measure", &type_choice, CONFIG(adaptor.measure), .preset = "hits",
+     .choices = adaptor_measures,
+     .help = "Whether targets are shares of the hit ratio or of the byte hit ratio."},
+    {"adaptor.tolerance", &type_real, CONFIG(adaptor.tolerance), .preset = "0", .max = 1,
+     .help = "The weights stay as they are while the shares fall short of their targets by no "
+             "more than this in all, as in 0.01."},
+    {"adaptor.max_ratio", &type_real, CONFIG(adaptor.max_ratio), .min = 1, .max = 1000000000,
+     .help = "How many times the smallest weight the largest may be. The default is 50 for "
+             "thesis and 10000 otherwise."},
+    {"classes", &type_classes, CONFIG(classes), .members = class_options,
+     .max = POLICY_MAX_CLASSES,
+     .help = "Classes of traffic, each with its share of the cache's hits, its bandwidth and its "
+             "mark. The first that matches takes a request."},
 
     {"dns.servers", &type_name_servers, CONFIG(dns.servers), .max = 16,
      .help = "The name servers, each an IP address with an optional port. The default is those "

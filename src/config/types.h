@@ -22,6 +22,15 @@ extern const struct option_type type_name_servers;    /* struct address_list */
 extern const struct option_type type_policy;  /* struct policy_spec */
 extern const struct option_type type_disks;   /* struct disk_list */
 extern const struct option_type type_refresh; /* const struct refresh_list * */
+extern const struct option_type type_keys;    /* struct mirror_groups */
+extern const struct option_type type_mirrors; /* struct mirror_list */
+
+/* class_types.c */
+extern const struct option_type type_classes; /* the `classes` of a config, after its `adaptor` */
+extern const struct option_type type_real;    /* double */
+extern const struct option_type type_share;   /* likewise, and may end in "%" */
+extern const struct option_type type_dscp;    /* int */
+extern const struct option_type type_rate;    /* uint64_t: bytes a second, or 0 */
 
 /* rule_types.c */
 extern const struct option_type type_acls;          /* the reader's scope, and the manager ACL */

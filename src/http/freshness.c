@@ -47,6 +47,8 @@ static uint64_t flags_of(const struct http_head *response, const struct http_url
         flags |= HTTP_HAS_ETAG;
     if (http_path_is_volatile(url->path))
         flags |= HTTP_VOLATILE_URL;
+    if (response->status != 200 && response->status != 206)
+        flags |= HTTP_NOT_A_FILE;
     return flags;
 }
 
@@ -89,10 +91,18 @@ static usec_t heuristic_lifetime(const struct http_freshness *stored,
     return MIN(lifetime, rule->max);
 }
 
+static bool is_immutable_by_rule(const struct http_freshness *stored,
+                                 const struct http_refresh_rule *rule)
+{
+    return rule->immutable && !(stored->flags & HTTP_NOT_A_FILE);
+}
+
 usec_t http_lifetime(const struct http_freshness *stored, const struct http_refresh_rule *rule)
 {
     rule = http_rule_or_default(rule);
-    if (stored->flags & HTTP_ALWAYS_VALIDATE)
+    if (is_immutable_by_rule(stored, rule))
+        return MAX(stored->lifetime, stored->initial_age + HTTP_IMMUTABLE_LIFETIME);
+    if (stored->flags & HTTP_ALWAYS_VALIDATE || rule->revalidate)
         return 0;
     if (stored->lifetime == HTTP_NO_TIME)
         return stored->flags & HTTP_NO_HEURISTIC ? 0 : heuristic_lifetime(stored, rule);
@@ -113,7 +123,7 @@ static usec_t current_age(const struct http_freshness *stored, usec_t now)
 static bool stale_is_forbidden(const struct http_freshness *stored,
                                const struct http_refresh_rule *rule, usec_t staleness)
 {
-    return stored->flags & (HTTP_ALWAYS_VALIDATE | HTTP_NEVER_STALE) ||
+    return stored->flags & (HTTP_ALWAYS_VALIDATE | HTTP_NEVER_STALE) || rule->revalidate ||
            (rule->has_max_stale && staleness >= rule->max_stale);
 }
 
@@ -122,7 +132,8 @@ static usec_t age_limit(const struct http_freshness *stored,
                         const struct http_cache_control *request,
                         const struct http_refresh_rule *rule, usec_t ttl)
 {
-    bool promised = stored->flags & HTTP_IMMUTABLE && stored->lifetime != HTTP_NO_TIME && ttl > 0;
+    bool by_origin = stored->flags & HTTP_IMMUTABLE && stored->lifetime != HTTP_NO_TIME;
+    bool promised = (by_origin || is_immutable_by_rule(stored, rule)) && ttl > 0;
     return promised || (rule->ignore_reload && request->max_age == 0) ? HTTP_NO_TIME
                                                                       : request->max_age;
 }

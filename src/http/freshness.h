@@ -10,6 +10,8 @@ struct http_refresh_rule {
      * been unmodified, or for `min` if that is unknown, and never for more than `max`. */
     usec_t min, max;
     unsigned percent;
+    bool immutable;  /* a file is fresh for HTTP_IMMUTABLE_LIFETIME, whatever the origin says */
+    bool revalidate; /* as if the origin had said no-cache */
     bool override_expire;  /* `min` holds even against an explicit lifetime */
     bool override_lastmod; /* `min` holds even against `percent` */
     bool reload_into_ims;  /* a client's no-cache validates instead of reloading */
@@ -18,6 +20,8 @@ struct http_refresh_rule {
     bool has_max_stale;
     usec_t max_stale; /* nothing staler is served, whatever else allows it */
 };
+
+#define HTTP_IMMUTABLE_LIFETIME DAYS(365)
 
 /* 0, 20%, 3 days. */
 extern const struct http_refresh_rule http_default_refresh_rule;
@@ -36,6 +40,7 @@ enum http_freshness_flag {
     HTTP_NO_HEURISTIC = 8, /* by its status */
     HTTP_HAS_ETAG = 16,
     HTTP_VOLATILE_URL = 32, /* a query, a script or a package index: only a rule's `min` applies */
+    HTTP_NOT_A_FILE = 64,   /* an error or a redirect, which no rule makes immutable */
 };
 
 /* The facts, taken once when a response is stored. No rule is folded in, so a reload of the

@@ -1,4 +1,7 @@
 libwebcache_a_SOURCES += \
+	src/policy/adaptor.c \
+	src/policy/adaptor.h \
+	src/policy/adaptor_state.c \
 	src/policy/array.c \
 	src/policy/array.h \
 	src/policy/auto.c \
@@ -6,6 +9,8 @@ libwebcache_a_SOURCES += \
 	src/policy/backward.h \
 	src/policy/chain.h \
 	src/policy/chained.h \
+	src/policy/classes.c \
+	src/policy/classes.h \
 	src/policy/codec.c \
 	src/policy/codec.h \
 	src/policy/da_irt.c \

@@ -4,11 +4,15 @@ libwebcache_a_SOURCES += \
 	src/rules/acl_types.c \
 	src/rules/acl_types.h \
 	src/rules/answer.h \
+	src/rules/classes.c \
+	src/rules/classes.h \
 	src/rules/condition.c \
 	src/rules/condition.h \
 	src/rules/domain_set.c \
 	src/rules/domain_set.h \
 	src/rules/facts.h \
+	src/rules/mirrors.c \
+	src/rules/mirrors.h \
 	src/rules/network_set.c \
 	src/rules/network_set.h \
 	src/rules/port_set.c \

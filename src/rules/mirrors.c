@@ -1,0 +1,112 @@
+#include "rules/mirrors.h"
+
+#include "base/buf.h"
+#include "http/url.h"
+#include "rules/regex_set.h"
+
+/* What the names of packages hold besides letters and digits. No server gives these a meaning. */
+static bool is_plain_mark(char c)
+{
+    return str_find(STR("-_+~:@,=^"), c) != NULL;
+}
+
+static bool is_plain_escape(struct str digits)
+{
+    if (digits.len < 2)
+        return false;
+    int high = ascii_hex_value(digits.data[0]), low = ascii_hex_value(digits.data[1]);
+    return high >= 0 && low >= 0 && is_plain_mark((char)(high << 4 | low));
+}
+
+/* Whether every server takes this relative path to lead straight down. Servers differ in what they
+ * make of dot segments, doubled slashes, backslashes, semicolons and escapes, so this lists what is
+ * safe and not what is known to be harmful. */
+static bool is_plain_path(struct str path)
+{
+    char previous = '/';
+    for (size_t i = 0; i < path.len; previous = path.data[i++]) {
+        char c = ascii_lower(path.data[i]);
+        bool plain = c == '/' || c == '.' ? previous != '/'
+                     : c == '%'           ? is_plain_escape(str_skip(path, i + 1))
+                                : (c >= 'a' && c <= 'z') || ascii_is_digit(c) || is_plain_mark(c);
+        if (!plain)
+            return false;
+    }
+    return true;
+}
+
+static bool refuse(struct str text, const char *cause, struct error *error)
+{
+    return error_set(error, "\"%.*s\" is not a mirror such as mirror.example:8080/debian: %s",
+                     STR_ARG(str_take(text, 200)), cause);
+}
+
+bool mirror_parse(struct str text, struct arena *arena, struct mirror *mirror, struct error *error)
+{
+    const char *mark = text.len ? memmem(text.data, text.len, "://", 3) : NULL;
+    struct str scheme = mark ? str_between(text.data, mark) : STR("http");
+    struct str rest = mark ? str_skip(text, scheme.len + 3) : text;
+    bool subdomains = str_starts_with(rest, STR("*."));
+    struct buf whole = {.arena = arena}, host = {.arena = arena};
+    buf_printf(&whole, "%.*s://%.*s%s", STR_ARG(scheme),
+               STR_ARG(str_skip(rest, subdomains ? 2 : 0)),
+               str_ends_with(rest, STR("/")) ? "" : "/");
+    if (whole.failed)
+        return error_set(error, "out of memory");
+
+    struct http_url url;
+    struct http_fault fault;
+    if (str_find(text, '#') || !http_url_parse(buf_str(&whole), arena, &url, &fault) ||
+        url.userinfo.len || str_find(url.host, '*'))
+        return refuse(text, "its host or port is malformed", error);
+    if (!str_equal(url.scheme, STR("http")) && !str_equal(url.scheme, STR("https")))
+        return refuse(text, "its scheme must be http or https", error);
+    if (subdomains && (url.host_kind != HTTP_HOST_NAME || !str_find(url.host, '.')))
+        return refuse(text, "\"*.\" must stand before a domain of two labels or more", error);
+    if (!is_plain_path(str_skip(url.path, 1)))
+        return refuse(text, "its folder must be a plain path, with no query or dot segment", error);
+    buf_printf(&host, "%s%.*s", subdomains ? "." : "", STR_ARG(url.host));
+    *mirror = (struct mirror){url.scheme, buf_str(&host), url.port, url.path};
+    return !host.failed || error_set(error, "out of memory");
+}
+
+static bool serves(const struct mirror *mirror, const struct facts *facts)
+{
+    return mirror->port == facts->port &&
+           (mirror->host.data[0] == '.' ? str_ends_with(facts->host, mirror->host)
+                                        : str_equal(facts->host, mirror->host)) &&
+           str_equal(facts->scheme, mirror->scheme) && str_starts_with(facts->path, mirror->folder);
+}
+
+/* The path of the file within the group, or nothing if the request is not for one. */
+static struct str file_within(const struct mirror_group *group, const struct facts *facts)
+{
+    for (size_t i = 0; i < group->mirrors.count; i++) {
+        const struct mirror *mirror = &group->mirrors.items[i];
+        if (!serves(mirror, facts))
+            continue;
+        struct str file = str_skip(facts->path, mirror->folder.len);
+        if (is_plain_path(file) && !str_ends_with(file, STR("/")) &&
+            (!group->match || regex_set_search(group->match, file) == ACL_YES))
+            return file;
+    }
+    return STR("");
+}
+
+struct str mirrors_key(const struct mirror_groups *groups, const struct facts *facts,
+                       struct arena *arena)
+{
+    for (size_t i = 0; i < groups->count; i++) {
+        struct str file = file_within(&groups->items[i], facts);
+        if (!file.len)
+            continue;
+        struct str name = str_from(groups->items[i].name);
+        struct buf key = buf_in_arena(arena, sizeof MIRROR_KEY_PREFIX + name.len + file.len + 1);
+        buf_add(&key, STR(MIRROR_KEY_PREFIX));
+        buf_add(&key, name);
+        buf_add_char(&key, '/');
+        buf_add(&key, file);
+        return key.failed ? facts->url : buf_str(&key);
+    }
+    return facts->url;
+}

@@ -1,0 +1,48 @@
+/* Mirrors: listed folders of listed hosts, whose files share one cache key. */
+#pragma once
+
+#include "base/arena.h"
+#include "base/diag.h"
+#include "rules/facts.h"
+
+/* A real URL has "//" after its scheme, and a group's name has no slash, so no request can spell a
+ * shared key. */
+#define MIRROR_KEY_PREFIX "mirror:"
+
+struct mirror {
+    struct str scheme;
+    struct str host; /* canonical; with a dot in front, it stands for the subdomains */
+    uint16_t port;
+    struct str folder; /* starts and ends with a slash */
+};
+
+struct mirror_list {
+    struct mirror *items;
+    size_t count;
+};
+
+struct mirror_group {
+    const char *name;
+    struct mirror_list mirrors;
+    const struct regex_set *match; /* for the path below the folder; NULL matches any */
+};
+
+struct mirror_groups {
+    struct mirror_group *items;
+    size_t count;
+};
+
+/* Reads "[https://][*.]host[:port][/folder]". The result lives in `arena`. */
+MUST_CHECK bool mirror_parse(struct str text, struct arena *arena, struct mirror *mirror,
+                             struct error *error);
+
+/* "mirror:NAME/PATH" in `arena`, if the URL is a plain path below a listed folder. Else, and if
+ * memory is short, `facts->url` itself. */
+struct str mirrors_key(const struct mirror_groups *groups, const struct facts *facts,
+                       struct arena *arena);
+
+static inline bool mirrors_key_is_shared(struct str key)
+{
+    return str_starts_with(key, STR(MIRROR_KEY_PREFIX)) &&
+           !str_starts_with(key, STR(MIRROR_KEY_PREFIX "/"));
+}
