@@ -1,6 +1,6 @@
 #include "admin/service.h"
 
-#include "admin/process.h"
+#include "admin/control.h"
 #include "admin/routes.h"
 #include "net/loop.h"
 #include "proxy/proxy.h"
@@ -15,26 +15,42 @@ static const int handled_signals[] = {SIGHUP, SIGUSR1, SIGUSR2, SIGTERM, SIGINT}
 struct service {
     const struct config *first_config;
     struct proxy *proxy;
+    struct control *control;
     struct event signals[COUNT_OF(handled_signals)];
     struct task stopping;
     struct deadline poll;
     usec_t stop_by; /* 0 while running */
 };
 
-static void reload(struct service *service)
+static bool reload(void *context, struct error *error)
 {
-    struct error error;
+    struct service *service = context;
     process_notify("RELOADING=1");
-    struct config *config = config_load(service->first_config->path, &error);
-    if (config && proxy_reload(service->proxy, config, &error)) {
-        if (config_needs_restart(service->first_config, config, &error))
-            diag(DIAG_WARNING, "only a restart can change %s", error.text);
+    struct config *config = config_load(service->first_config->path, error);
+    bool ok = config && proxy_reload(service->proxy, config, error);
+    if (ok) {
+        if (config_needs_restart(service->first_config, config, error)) {
+            error_prefix(error, "only a restart can change ");
+            diag(DIAG_WARNING, "%s", error->text);
+        }
         diag(DIAG_NOTICE, "configuration reloaded");
     } else {
-        diag(DIAG_ERROR, "%s; keeping the old configuration", error.text);
+        diag(DIAG_ERROR, "%s; keeping the old configuration", error->text);
     }
     config_release(config);
     process_notify("READY=1");
+    return ok;
+}
+
+static bool rotate(void *context, struct error *error UNUSED)
+{
+    access_log_reopen(((struct service *)context)->proxy->log);
+    return true;
+}
+
+static bool upgrade(void *context UNUSED, struct error *error)
+{
+    return error_set(error, "this version cannot upgrade in place; restart it instead");
 }
 
 static void await_idle(struct task *task)
@@ -69,7 +85,7 @@ static void on_signal(evutil_socket_t number, short what UNUSED, void *argument)
     else if (number == SIGUSR2)
         diag(DIAG_WARNING, "this version cannot upgrade in place; restart it instead");
     else if (!service->stop_by)
-        reload(service);
+        reload(service, &(struct error){0});
 }
 
 static bool start(struct service *service, struct config *config, struct error *error)
@@ -84,6 +100,8 @@ static bool start(struct service *service, struct config *config, struct error *
     for (size_t i = 0; i < config->cache.disk.count; i++)
         if (!process_provide_directory(config->cache.disk.items[i].path, &user, error))
             return false;
+    if (!(service->control = control_open(config->control_socket, &user, error)))
+        return false;
     process_notify("");
     return process_become(&user, error) && proxy_start(service->proxy, error);
 }
@@ -112,9 +130,12 @@ static bool serve(struct config *config, struct error *error)
     }
     bool started = start(&service, config, error);
     if (started) {
+        control_start(service.control, service.proxy,
+                      &(struct control_actions){&service, reload, rotate, upgrade});
         announce(config);
         loop_run();
     }
+    control_close(service.control);
     if (service.proxy)
         proxy_close(service.proxy);
     loop_free(loop);
