@@ -44,15 +44,13 @@ static bool read_frame(struct frame_reader *reader, struct disk_frame *frame)
 }
 
 /* A record says how things stand, so one that repeats the snapshot does no harm. */
-static bool apply_record(struct ledger *ledger, const struct disk_record *record, bool trusted)
+static bool apply_record(struct ledger *ledger, const struct disk_record *record)
 {
     uint32_t id = disk_index_at(&ledger->index, record->place);
     if (id != DISK_NO_NODE) {
         const struct disk_node *node = ledger_node(ledger, id);
         if (!record->present || !node->live || node->stamp != record->stamp) {
-            ledger_retire(ledger, id);
-            disk_index_unname(&ledger->index, id);
-            ledger_release(ledger, id);
+            ledger_forget(ledger, id);
             id = DISK_NO_NODE;
         }
     }
@@ -64,22 +62,23 @@ static bool apply_record(struct ledger *ledger, const struct disk_record *record
             return false;
         ledger_publish(ledger, id, record->stamp);
     }
-    ledger_node(ledger, id)->unchecked = !trusted;
     ledger_set_bytes(ledger, id, KB(record->kilobytes));
     ledger_set_pinned(ledger, id, record->pinned);
-    ledger_settle(ledger, id,
-                  (struct policy_object){.key = record->policy_key,
-                                         .fetch_seconds = record->fetch_seconds,
-                                         .class_id = record->class_id,
-                                         .kind = record->kind});
-    return true;
+    struct policy_object object = {.key = record->policy_key,
+                                   .fetch_seconds = record->fetch_seconds,
+                                   .class_id = record->class_id,
+                                   .kind = record->kind};
+    if (ledger_settle(ledger, id, object))
+        return true;
+    ledger_forget(ledger, id);
+    return false;
 }
 
-static bool apply_records(struct ledger *ledger, struct str records, bool trusted)
+static bool apply_records(struct ledger *ledger, struct str records)
 {
     for (; records.len >= DISK_RECORD_SIZE; records = str_skip(records, DISK_RECORD_SIZE)) {
         struct disk_record record;
-        if (!disk_record_decode(records.data, &record) || !apply_record(ledger, &record, trusted))
+        if (!disk_record_decode(records.data, &record) || !apply_record(ledger, &record))
             return false;
     }
     return true;
@@ -97,8 +96,8 @@ static bool load_snapshot(struct disk *disk)
             disk->epoch = frame.epoch;
             disk->indexed_until = (int64_t)frame.value;
         }
-        if (frame.epoch != disk->epoch || (frame.type == DISK_FRAME_RECORDS &&
-                                           !apply_records(&disk->ledger, frame.payload, true)))
+        if (frame.epoch != disk->epoch ||
+            (frame.type == DISK_FRAME_RECORDS && !apply_records(&disk->ledger, frame.payload)))
             break;
         if (frame.type == DISK_FRAME_POLICY)
             buf_add(&learned, frame.payload);
@@ -116,7 +115,7 @@ static void load_journal(struct disk *disk)
     struct frame_reader reader = start_reading(disk, DISK_JOURNAL_NAME);
     struct disk_frame frame;
     while (read_frame(&reader, &frame) && frame.epoch == disk->epoch &&
-           frame.type == DISK_FRAME_RECORDS && apply_records(&disk->ledger, frame.payload, false))
+           frame.type == DISK_FRAME_RECORDS && apply_records(&disk->ledger, frame.payload))
         disk->indexed_until = (int64_t)frame.value;
     stop_reading(&reader);
 }

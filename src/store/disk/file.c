@@ -124,10 +124,10 @@ static void detach(struct disk_file *file, struct policy_object object)
     if (must_settle)
         ledger_wait_for_policy(ledger);
     node->open = false;
+    if (must_settle && !ledger_settle(ledger, file->id, object))
+        ledger_retire(ledger, file->id);
     if (!node->live)
         ledger_release(ledger, file->id);
-    else if (must_settle)
-        ledger_settle(ledger, file->id, object);
     ledger_unlock(ledger);
 }
 

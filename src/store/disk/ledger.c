@@ -247,6 +247,14 @@ void ledger_retire(struct ledger *ledger, uint32_t id)
     add_news(ledger, &(struct disk_record){.place = disk_node_place(node)});
 }
 
+void ledger_forget(struct ledger *ledger, uint32_t id)
+{
+    ledger_retire(ledger, id);
+    ledger_correct_bytes(ledger, id, 0);
+    disk_index_unname(&ledger->index, id);
+    ledger_release(ledger, id);
+}
+
 uint32_t ledger_take_leaving(struct ledger *ledger)
 {
     uint32_t id = ledger->first_leaving;
@@ -388,7 +396,7 @@ void ledger_relax(struct ledger *ledger)
 }
 
 /* Room on the disk was made before the bytes were written, so the policy just has to take them. */
-static void enter_policy(struct ledger *ledger, uint32_t id, const struct policy_object *object)
+static bool enter_policy(struct ledger *ledger, uint32_t id, const struct policy_object *object)
 {
     struct disk_node *node = ledger_node(ledger, id);
     uint64_t before = node->in_policy ? policy_object_of(ledger->policy, id).size : 0;
@@ -398,22 +406,22 @@ static void enter_policy(struct ledger *ledger, uint32_t id, const struct policy
     if (node->in_policy) {
         if (object->size != before)
             policy_resize(ledger->policy, id, object->size, now_in_seconds());
-        return;
+        return true;
     }
-    node->in_policy = true;
-    if (!policy_insert(ledger->policy, id, object, now_in_seconds()))
-        evict(ledger, id);
+    node->in_policy = policy_insert(ledger->policy, id, object, now_in_seconds());
+    return node->in_policy;
 }
 
-void ledger_settle(struct ledger *ledger, uint32_t id, struct policy_object object)
+bool ledger_settle(struct ledger *ledger, uint32_t id, struct policy_object object)
 {
     const struct disk_node *node = ledger_node(ledger, id);
     object.size = charge_of(ledger, node);
-    if (!node->pinned)
-        enter_policy(ledger, id, &object);
+    if (!node->pinned && !enter_policy(ledger, id, &object))
+        return false;
     struct disk_record record;
     if (ledger->news_lost)
         ledger->unsaved = true;
     else if (ledger_record_of(ledger, id, &record))
         add_news(ledger, &record);
+    return true;
 }

@@ -86,8 +86,8 @@ void ledger_set_pinned(struct ledger *ledger, uint32_t id, bool pinned);
 bool ledger_may_pin(const struct ledger *ledger, uint64_t more_bytes);
 
 /* POLICY. Puts a live entry under the policy, or tells the policy its new size, and journals it.
- * `object` need not give a size. Evicts nothing else. */
-void ledger_settle(struct ledger *ledger, uint32_t id, struct policy_object object);
+ * `object` need not give a size. False if memory is short: then the entry must be retired. */
+bool ledger_settle(struct ledger *ledger, uint32_t id, struct policy_object object);
 struct policy_object ledger_object_of(uint64_t hash, const struct disk_entry *entry);
 
 /* POLICY. False if the node has no place in a snapshot. */
@@ -95,6 +95,9 @@ bool ledger_record_of(const struct ledger *ledger, uint32_t id, struct disk_reco
 
 /* POLICY. Ends an entry's life. Its name and its bytes remain. */
 void ledger_retire(struct ledger *ledger, uint32_t id);
+
+/* POLICY. Takes a named entry out of the index, and leaves any file for a scan to find. */
+void ledger_forget(struct ledger *ledger, uint32_t id);
 
 /* For a node that is not live. Frees it if it has no name and is not open, queues it for deletion
  * if it only has a name, and otherwise leaves it to whoever holds it. */

@@ -32,7 +32,18 @@ libwebcache_a_SOURCES += \
 	src/store/disk/thread.h
 
 unit_tests_SOURCES += \
+	tests/unit/store/disk/crash_test.c \
+	tests/unit/store/disk/damage_test.c \
+	tests/unit/store/disk/directory_test.c \
 	tests/unit/store/disk/entry_test.c \
+	tests/unit/store/disk/fault_test.c \
+	tests/unit/store/disk/format_test.c \
+	tests/unit/store/disk/index_test.c \
+	tests/unit/store/disk/pool_test.c \
 	tests/unit/store/disk/quota_test.c \
 	tests/unit/store/disk/rig.c \
 	tests/unit/store/disk/rig.h
+
+# Also a benchmark.
+noinst_PROGRAMS += disk-start
+disk_start_SOURCES = bench/disk_start.c

@@ -74,7 +74,7 @@ static enum entry_file_result inspect(struct disk *disk, const struct candidate 
     inspection->entry = &contents->entry;
     enum entry_file_result result = entry_file_open(
         contents, disk->directory.fd, disk_node_place(node), with_body ? KB(node->kilobytes) : 0);
-    if (result == ENTRY_FILE_OK && contents->header.stamp < node->stamp) {
+    if (result == ENTRY_FILE_OK && contents->header.stamp != node->stamp) {
         entry_file_close(contents);
         result = ENTRY_FILE_DAMAGED; /* an earlier entry's file has come back */
     }

@@ -26,23 +26,28 @@ static uint32_t enter(struct disk *disk, struct disk_place place, const struct e
     if (id != DISK_NO_NODE && file && ledger_node(ledger, id)->live) {
         ledger_node(ledger, id)->stamp = file->header.stamp;
         ledger_set_pinned(ledger, id, file->header.pinned);
-        ledger_settle(ledger, id, ledger_object_of(place.hash, &file->entry));
+        if (!ledger_settle(ledger, id, ledger_object_of(place.hash, &file->entry))) {
+            ledger_forget(ledger, id);
+            id = DISK_NO_NODE;
+        }
     }
     ledger_unlock(ledger);
+    if (id == DISK_NO_NODE)
+        errno = ENOMEM;
     return id;
 }
 
-static bool adopt(struct disk *disk, struct disk_place place, uint64_t bytes, uint32_t least_stamp)
+static bool adopt(struct disk *disk, struct disk_place place, uint64_t bytes)
 {
     struct entry_file file;
     enum entry_file_result result = entry_file_open(&file, disk->directory.fd, place, 0);
     if (result == ENTRY_FILE_UNAVAILABLE && disk_fs_is_shortage(errno))
         return false;
-    bool sound = result == ENTRY_FILE_OK && file.header.stamp >= least_stamp;
+    bool sound = result == ENTRY_FILE_OK;
     if (sound)
         bytes = entry_file_first_bytes(&file, bytes, disk->directory.unit);
     uint32_t id = enter(disk, place, sound ? &file : NULL, bytes);
-    if (result == ENTRY_FILE_OK)
+    if (sound)
         entry_file_close(&file);
     /* After a crash, files that were never finished are no cause for alarm. */
     if (id != DISK_NO_NODE && !sound)
@@ -72,7 +77,7 @@ static bool check_place(struct disk *disk, struct disk_place place)
     bool as_indexed = node.named && info.allocated <= ledger_charge(ledger, KB(node.kilobytes)) &&
                       info.modified + MODIFICATION_SLACK_SECONDS < disk->indexed_until;
     if (!as_indexed)
-        return adopt(disk, place, info.allocated, node.live ? node.stamp : 0);
+        return adopt(disk, place, info.allocated);
     ledger_lock(ledger);
     ledger_node(ledger, id)->unchecked = false;
     ledger_unlock(ledger);
