@@ -7,10 +7,13 @@
 #include "store/disk/space.h"
 
 #include <errno.h>
-#include <malloc.h>
 
 #define SNAPSHOT_INTERVAL MINUTES(5)
 #define PAUSE_AFTER_FAILED_SNAPSHOT SECONDS(5)
+
+/* glibc maps a block of this size by itself, and so gives it back when it is freed. A smaller one
+ * may stay in the heap for good. Pages that are never touched cost nothing. */
+#define ALWAYS_MAPPED MB(32)
 
 enum {
     NODES_PER_FRAME = DISK_MAX_FRAME / DISK_RECORD_SIZE,
@@ -118,18 +121,18 @@ static bool put_learned(struct frame_writer *writer)
 {
     struct ledger *ledger = &writer->disk->ledger;
     struct buf learned = {0};
+    ledger_lock(ledger);
+    bool large = ledger->entries * ledger->bytes_per_object + ledger->history_bytes > MB(1);
+    ledger_unlock(ledger);
+    if (large && !buf_reserve(&learned, ALWAYS_MAPPED))
+        learned.failed = false;
     policy_save(ledger_lend_policy(ledger), &learned);
     ledger_return_policy(ledger);
     ledger_lock(ledger);
     bool worth_its_room = !learned.failed && learned.len <= ledger->size / 16;
     ledger_unlock(ledger);
     bool written = !worth_its_room || put_frames(writer, DISK_FRAME_POLICY, buf_str(&learned));
-    bool was_large = learned.capacity >= MB(1);
-    int error = errno;
     buf_free(&learned);
-    if (was_large)
-        malloc_trim(0);
-    errno = error;
     return written;
 }
 

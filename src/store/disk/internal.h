@@ -49,6 +49,7 @@ struct disk {
     uint64_t epoch, snapshot_bytes, journal_len, journal_bytes;
     usec_t saved_at, save_again_at;
     struct policy_spec policy_in_use;
+    bool just_shrunk;
 
     int64_t indexed_until; /* the loaded index knows every change made before this second */
     pthread_t keeper, scanner;

@@ -3,6 +3,8 @@
 #include "store/disk/catalog.h"
 #include "store/disk/space.h"
 
+#include <malloc.h>
+
 #define ROUND_TIME MILLISECONDS(500)
 
 static void sync_removals(struct disk *disk)
@@ -25,6 +27,7 @@ static void update_policy(struct disk *disk)
     if (policy_switch(ledger_lend_policy(ledger), &wanted, clock_in_seconds(clock_wall())))
         disk->policy_in_use = wanted;
     ledger_return_policy(ledger);
+    malloc_trim(0);
 }
 
 static void rest(struct disk *disk)

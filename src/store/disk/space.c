@@ -229,8 +229,10 @@ static bool shrink_some(struct disk *disk, uint32_t *next_pinned)
         ledger_squeeze(ledger, to_spare);
         return true;
     }
-    if (ledger->pinned_bytes <= ledger->size - ledger->size / 16 ||
-        *next_pinned >= ledger->index.count)
+    bool pins_fit =
+        ledger->pinned_bytes + ledger->folder_bytes + ledger->upkeep_bytes <= ledger->size;
+    /* Removing the empty folders may yet save the pins, so that is tried first. */
+    if (pins_fit || !disk->just_shrunk || *next_pinned >= ledger->index.count)
         return false;
     evict_some_pinned(disk, next_pinned);
     return true;
@@ -274,5 +276,7 @@ bool disk_space_tidy(struct disk *disk, usec_t deadline)
     ledger_unlock(ledger);
     if (was_shrinking && !more)
         remove_empty_folders(disk);
+    if (!more)
+        disk->just_shrunk = was_shrinking;
     return more && working;
 }

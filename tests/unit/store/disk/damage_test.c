@@ -2,7 +2,7 @@
 #include "store/disk/format.h"
 #include "unit/store/disk/rig.h"
 
-#include <stdio.h>
+#include <unistd.h>
 
 enum harm {
     HARM_TRUNCATE,
@@ -57,7 +57,7 @@ static void replace_and_purge(struct rig *rig)
     }
     struct rig_object purged = rig_object(PURGED, 10);
     ASSERT(rig_purge(rig, &purged) == 1);
-    RIG_AWAIT(fopen(rig_path(rig, DISK_JOURNAL_NAME).text, "r"));
+    RIG_AWAIT(access(rig_path(rig, DISK_JOURNAL_NAME).text, F_OK) == 0);
     rig_nap();
 }
 

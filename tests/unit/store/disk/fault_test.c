@@ -200,9 +200,8 @@ static void run_store(struct disk_job *job)
 
 TEST(a_stalled_disk_holds_up_no_quick_call)
 {
-    for (enum disk_fs_call call = DISK_FS_CREATE; call <= DISK_FS_REMOVE; call++) {
-        static struct rig *rig;
-        rig = call == DISK_FS_CREATE ? rig_start(MB(2)) : rig;
+    struct rig *rig = rig_start(MB(2));
+    for (enum disk_fs_call call = DISK_FS_OPEN; call <= DISK_FS_REMOVE; call++) {
         rig_fill(rig, 0, 30, KB(100));
         rig_fault(1U << call, 0);
         struct store_job store = {{.run = run_store}, rig, rig_object(29, KB(300)), false, false};

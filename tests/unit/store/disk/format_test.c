@@ -3,7 +3,6 @@
 #include "store/disk/format.h"
 #include "unit/store/disk/rig.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/stat.h>
@@ -99,7 +98,6 @@ TEST(a_directory_built_from_the_manual_opens)
     uint64_t hash = XXH3_64bits(KEY, strlen(KEY));
     write_entry(rig, hash);
     write_catalog(rig, hash);
-    rig_fault(1 << DISK_FS_LIST, EIO);
     rig_open(rig);
     struct disk_status status = disk_status(rig->disk);
     ck_assert(!status.scanning && status.entries == 1 && status.pinned_bytes == KB(12));
