@@ -82,7 +82,8 @@ static void run_jobs(void (*run)(struct disk_job *job), uint64_t count)
 {
     struct request requests[BATCH];
     for (uint64_t done = 0; done < count;) {
-        uint64_t batch = unanswered = MIN(BATCH, count - done);
+        uint64_t batch = MIN(BATCH, count - done);
+        unanswered = batch;
         for (struct request *request = requests; request < requests + batch; request++) {
             snprintf(request->text, sizeof request->text, "http://origin.test/objects/%llu",
                      (unsigned long long)done++);

@@ -4,5 +4,5 @@
 
 #include "store/disk/internal.h"
 
-/* Runs until the disk is stopping, and then saves everything. */
-void *disk_keeper_run(void *disk);
+/* Runs until `context`, the disk, is stopping, and then saves everything. */
+void *disk_keeper_run(void *context);

@@ -136,3 +136,6 @@ void ledger_squeeze(struct ledger *ledger, uint64_t upkeep);
 
 /* POLICY. Gives the policy any room that has come free. */
 void ledger_relax(struct ledger *ledger);
+
+/* POLICY. Lets the policy take over `bytes` that are charged already, without evicting. */
+void ledger_widen(struct ledger *ledger, uint64_t bytes);

@@ -21,6 +21,7 @@ libwebcache_a_SOURCES += \
 	src/store/disk/keeper.h \
 	src/store/disk/ledger.c \
 	src/store/disk/ledger.h \
+	src/store/disk/ledger_quota.c \
 	src/store/disk/lookup.c \
 	src/store/disk/pool.c \
 	src/store/disk/pool.h \

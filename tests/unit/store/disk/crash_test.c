@@ -66,6 +66,40 @@ TEST(the_journal_restores_the_index_without_the_scan)
     ck_assert(status.entries == 29 && status.pinned_bytes == KB(4));
 }
 
+static atomic_uint entries_opened;
+
+static int count_entries_opened(enum disk_fs_call call, const char *name)
+{
+    entries_opened += call == DISK_FS_OPEN && name[0] && name[1] == '/' && name[0] != '.';
+    return 0;
+}
+
+static void pin_one(struct rig *rig)
+{
+    struct rig_object object = rig_object(3, 100);
+    ASSERT(rig_pin(rig, &object, true));
+}
+
+TEST(a_scan_reads_only_what_changed_since_the_index_was_saved)
+{
+    struct rig *rig = rig_start(MB(8));
+    rig_fill(rig, 0, 20, 100);
+    for (unsigned i = 0; i < 20; i++) {
+        struct rig_object object = rig_object(i, 100);
+        const struct timespec long_ago[2] = {{.tv_sec = 1000}, {.tv_sec = 1000}};
+        ck_assert_int_eq(utimensat(AT_FDCWD, rig_path_of(rig, &object, 0).text, long_ago, 0), 0);
+    }
+    rig_crash_after(rig, pin_one);
+    struct rig_object deleted = rig_object(4, 100);
+    rig_delete(rig_path_of(rig, &deleted, 0).text);
+    rig_delete(rig_path(rig, DISK_JOURNAL_NAME).text);
+    disk_fs_set_hook(count_entries_opened);
+    rig_open(rig);
+    rig_await_scan(rig);
+    struct disk_status status = disk_status(rig->disk);
+    ck_assert(entries_opened == 1 && status.pinned_bytes == KB(4) && status.entries == 19);
+}
+
 /* The random test. Jobs note each change in memory that outlives the process. */
 
 enum {

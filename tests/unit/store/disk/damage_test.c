@@ -23,6 +23,7 @@ static void do_harm(const char *path, enum harm harm, uint64_t *seed)
     struct buf file = rig_read_file(path);
     if (!file.len)
         buf_add(&file, STR("rubbish"));
+    ASSERT(file.len);
     size_t at = rig_random(seed) % (rig_random(seed) % 2 ? file.len : MIN(file.len, 300));
     if (harm == HARM_TRUNCATE)
         file.len = at;
