@@ -80,6 +80,7 @@ static void write_catalog(const struct rig *rig, uint64_t hash)
     add(&record, 12, 4);
     add(&record, 1700000000, 4);
     buf_add(&record, STR("\0\0\0\0\x11\x03\0\0"));
+    ASSERT(record.data);
     add_frame(&snapshot, 1, 1700000000, buf_str(&record));
     add_frame(&snapshot, 3, 1700000000, STR(""));
     add_frame(&state, 5, 100000, STR(""));
