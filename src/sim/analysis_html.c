@@ -35,8 +35,8 @@ static void draw_with_law(struct buf *out, const char *x_title, const char *y_ti
         {y_title, points, count, 0, PLOT_NO_LINE, true},
         {"Power law", law->ends, COUNT_OF(law->ends), 1, PLOT_DASHED, false},
     };
-    plot_draw(out, (struct plot_axis){x_title, PLOT_NUMBERS},
-              (struct plot_axis){y_title, PLOT_NUMBERS}, series, law->is_fitted ? 2 : 1);
+    plot_draw(out, (struct plot_axis){.title = x_title, PLOT_NUMBERS},
+              (struct plot_axis){.title = y_title, PLOT_NUMBERS}, series, law->is_fitted ? 2 : 1);
 }
 
 static void add_popularity(const struct analysis *analysis, struct buf *text, struct buf *out)
@@ -63,8 +63,9 @@ static void add_sizes(const struct analysis *analysis, struct buf *text, struct 
     analysis_say_sizes(analysis, text);
     page_begin_section(out, "Object sizes", buf_str(text));
     plot_add_legend(out, series, COUNT_OF(series));
-    plot_draw(out, (struct plot_axis){"Object size", PLOT_BYTES},
-              (struct plot_axis){"Share up to that size", PLOT_PERCENT}, series, COUNT_OF(series));
+    plot_draw(out, (struct plot_axis){.title = "Object size", PLOT_BYTES},
+              (struct plot_axis){.title = "Share up to that size", PLOT_PERCENT}, series,
+              COUNT_OF(series));
 
     page_end_section(out);
 }

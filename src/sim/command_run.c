@@ -25,7 +25,7 @@ static const struct flag flags[] = {
     [POLICY] = {"policy", 'p', "LIST", "such as lru,luv:half_life=1h,offline; or all"},
     [SIZE] = {"size", 's', "LIST", "such as 64MB,1% (of the trace's unique bytes)"},
     [OBJECTIVE] = {"objective", 0, "NAME", "hits (default), bytes or latency"},
-    [CONFIG] = {"config", 'f', "FILE", "take policy, objective and size from the daemon's file"},
+    [CONFIG] = {"config", 'f', "FILE", "take the cache and its classes from the daemon's file"},
     [WARMUP] = {"warmup", 0, "AMOUNT", "leave out the start: 30%, 1d or 5000 (requests)"},
     [MAX_OBJECT] = {"max-object", 0, "SIZE", "store nothing larger"},
     [HTML] = {"html", 0, "FILE", "also write a page with charts"},
@@ -44,6 +44,7 @@ struct warmup {
 
 struct plan {
     struct comparison comparison;
+    struct modes modes;
     struct warmup warmup;
     uint64_t jobs;
 };
@@ -74,6 +75,8 @@ static bool apply_config(const char *const *values, struct comparison *compariso
     uint64_t size = disk_count ? 0 : config->cache.memory.size;
     for (size_t i = 0; i < disk_count; i++)
         size += disks[i].size;
+    if (config->classes.count)
+        comparison->classes.config = config_hold(config);
     config_release(config);
 
     comparison->objective = spec.objective;
@@ -122,6 +125,27 @@ static bool fit_to_trace(struct plan *plan, const struct trace *trace, struct er
     return true;
 }
 
+static bool report(const char *const *values, struct plan *plan, struct buf *out,
+                   struct error *error)
+{
+    const struct comparison *comparison = &plan->comparison;
+    bool is_data = values[JSON] || values[CSV];
+    struct modes *modes =
+        comparison->class_runs && (!is_data || values[HTML]) ? &plan->modes : NULL;
+    if (modes && !modes_run(modes, comparison, error))
+        return false;
+    if (comparison->class_runs && is_data)
+        modes_warn(comparison);
+    if (is_data)
+        (values[JSON] ? results_json : results_csv)(comparison, out);
+    else
+        results_text(comparison, modes, out);
+    struct buf page = {0};
+    if (values[HTML])
+        results_html(comparison, modes, &page);
+    return command_deliver(out, values[HTML], &page, error);
+}
+
 static bool carry_out(const struct arguments *arguments, struct plan *plan, struct error *error)
 {
     const char *const *values = arguments->values;
@@ -130,15 +154,7 @@ static bool carry_out(const struct arguments *arguments, struct plan *plan, stru
     bool ok =
         command_load_trace(arguments, &trace, values[JSON] || values[CSV] ? NULL : &out, error) &&
         fit_to_trace(plan, &trace, error) && comparison_run(&plan->comparison, plan->jobs, error);
-    if (ok) {
-        (values[JSON]  ? results_json
-         : values[CSV] ? results_csv
-                       : results_text)(&plan->comparison, &out);
-        struct buf page = {0};
-        if (values[HTML])
-            results_html(&plan->comparison, &page);
-        ok = command_deliver(&out, values[HTML], &page, error);
-    }
+    ok = ok && report(values, plan, &out, error);
     buf_free(&out);
     trace_free(&trace);
     return ok;
@@ -154,6 +170,10 @@ static enum command_status run(const struct arguments *arguments, struct error *
         status = COMMAND_MISUSED;
     else if (carry_out(arguments, plan, error))
         status = COMMAND_DONE;
+    if (plan) {
+        modes_free(&plan->modes);
+        comparison_free(&plan->comparison);
+    }
     mem_free(plan);
     return status;
 }

@@ -1,5 +1,6 @@
 #include "sim/comparison.h"
 
+#include "base/mem.h"
 #include "base/units.h"
 #include "sim/progress.h"
 
@@ -153,6 +154,20 @@ void comparison_set_trace(struct comparison *comparison, const struct trace *tra
                 percent_of(comparison->sizes[i].percent, trace->unique_bytes);
 }
 
+struct replay comparison_replay(const struct comparison *comparison, size_t policy, size_t size)
+{
+    const struct config *config = comparison->classes.config;
+    struct replay replay = {.trace = comparison->trace,
+                            .spec = comparison->policies[policy].spec,
+                            .capacity = comparison->sizes[size].bytes,
+                            .max_object = comparison->max_object,
+                            .warmup = comparison->warmup,
+                            .classes = &comparison->classes,
+                            .mode = config ? config->adaptor.mode : ADAPTOR_OFF};
+    replay.spec.objective = comparison->objective;
+    return replay;
+}
+
 struct work {
     struct comparison *comparison;
     size_t runs;
@@ -167,12 +182,8 @@ static void *take_runs(void *argument)
     struct comparison *comparison = work->comparison;
     for (size_t run; !work->failed && (run = work->next_run++) < work->runs;) {
         size_t policy = run / comparison->size_count, size = run % comparison->size_count;
-        struct replay replay = {.trace = comparison->trace,
-                                .spec = comparison->policies[policy].spec,
-                                .capacity = comparison->sizes[size].bytes,
-                                .max_object = comparison->max_object,
-                                .warmup = comparison->warmup};
-        replay.spec.objective = comparison->objective;
+        struct replay replay = comparison_replay(comparison, policy, size);
+        replay.class_run = comparison_class_run(comparison, policy, size);
         if (!replay_run(&replay, &comparison->scores[policy][size], &work->played))
             work->failed = true;
     }
@@ -200,6 +211,11 @@ bool comparison_run(struct comparison *comparison, size_t threads, struct error 
 {
     struct work work = {.comparison = comparison,
                         .runs = comparison->policy_count * comparison->size_count};
+    if (comparison->classes.config) {
+        comparison->class_runs = mem_zalloc(work.runs * sizeof *comparison->class_runs);
+        if (!comparison->class_runs || !trace_classes_fill(&comparison->classes, comparison->trace))
+            return error_set(error, "out of memory");
+    }
     pthread_t workers[COMPARISON_MAX_THREADS];
     threads = threads ? threads : core_count();
     threads = MIN(threads, MIN(work.runs, COUNT_OF(workers)));
@@ -212,6 +228,12 @@ bool comparison_run(struct comparison *comparison, size_t threads, struct error 
         wait_with_progress(workers[i], &work);
     progress_clear();
     return !work.failed || error_set(error, "out of memory; fewer --jobs need less");
+}
+
+void comparison_free(struct comparison *comparison)
+{
+    trace_classes_free(&comparison->classes);
+    mem_free(comparison->class_runs);
 }
 
 double comparison_mean(const struct comparison *comparison, size_t policy,

@@ -28,6 +28,8 @@ struct comparison {
     struct cache_size sizes[COMPARISON_MAX_SIZES];
     size_t policy_count, size_count;
     struct score scores[COMPARISON_MAX_POLICIES][COMPARISON_MAX_SIZES];
+    struct trace_classes classes;
+    struct class_run *class_runs; /* NULL if there are no classes */
 };
 
 /* How each measure is named, in the order of enum policy_objective. */
@@ -51,6 +53,18 @@ void comparison_set_trace(struct comparison *comparison, const struct trace *tra
 
 /* Fills `scores`, the same for any number of threads. 0 threads means one for each core. */
 MUST_CHECK bool comparison_run(struct comparison *comparison, size_t threads, struct error *error);
+
+void comparison_free(struct comparison *comparison);
+
+/* One of its runs, without a `class_run`. */
+struct replay comparison_replay(const struct comparison *comparison, size_t policy, size_t size);
+
+static inline struct class_run *comparison_class_run(const struct comparison *comparison,
+                                                     size_t policy, size_t size)
+{
+    struct class_run *runs = comparison->class_runs;
+    return runs ? &runs[policy * comparison->size_count + size] : NULL;
+}
 
 static inline double comparison_ratio(const struct comparison *comparison, size_t policy,
                                       size_t size, enum policy_objective measure)

@@ -5,6 +5,8 @@ libwebcache_a_SOURCES += \
 	src/sim/analysis.h \
 	src/sim/analysis_html.c \
 	src/sim/analysis_text.c \
+	src/sim/classes.c \
+	src/sim/classes.h \
 	src/sim/collect.c \
 	src/sim/collect.h \
 	src/sim/command.c \
@@ -24,6 +26,9 @@ libwebcache_a_SOURCES += \
 	src/sim/input.h \
 	src/sim/lines.c \
 	src/sim/lines.h \
+	src/sim/modes.c \
+	src/sim/modes.h \
+	src/sim/modes_html.c \
 	src/sim/names.c \
 	src/sim/names.h \
 	src/sim/need.c \

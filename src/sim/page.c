@@ -27,6 +27,8 @@ static const char style[] =
     ".pair{display:flex;flex-wrap:wrap;gap:0 16px}.pair>*{flex:1 1 380px;min-width:0}"
     "section .pair{gap:8px 32px;align-items:center}"
     "section .pair>figure{flex-grow:4;margin:0;align-self:stretch}\n"
+    ".panels{display:grid;gap:0 24px;grid-template-columns:1fr 1fr}.panels figure{min-height:290px}"
+    "@media(max-width:700px){.panels{grid-template-columns:1fr}}\n"
     "pre{margin:10px 0 0;padding:12px 16px;background:var(--code);border-radius:8px;"
     "overflow:auto;font:14px/1.5 ui-monospace,monospace;user-select:all}"
     ".scroll{overflow-x:auto}"

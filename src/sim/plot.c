@@ -187,6 +187,10 @@ void plot_draw(struct buf *out, struct plot_axis x, struct plot_axis y,
             widen(&across, series[s].points[i].x);
             widen(&up, series[s].points[i].y);
         }
+    if (y.high > 0) {
+        widen(&up, y.low);
+        widen(&up, y.high);
+    }
     if (!isfinite(across.high - across.low) || !isfinite(up.high - up.low))
         return;
     choose_ticks(&across, MOST_STEPS_ACROSS);

@@ -17,6 +17,7 @@ enum plot_scale {
 struct plot_axis {
     const char *title;
     enum plot_scale scale;
+    double low, high; /* if `high` is above 0, the vertical axis spans at least these */
 };
 
 struct plot_point {

@@ -32,6 +32,11 @@ static void on_evict(void *context, policy_id id)
     cache->present[id] = false;
 }
 
+static uint8_t class_of(const struct replay *replay, uint32_t index)
+{
+    return replay->class_run ? replay->classes->of_request[index] : 0;
+}
+
 static bool serve(struct cache *cache, const struct replay *replay, uint32_t index)
 {
     const struct trace_request *request = &replay->trace->requests[index];
@@ -47,12 +52,24 @@ static bool serve(struct cache *cache, const struct replay *replay, uint32_t ind
     struct policy_object missed = {.key = object->key,
                                    .size = object->size,
                                    .fetch_seconds = request->fetch_seconds,
+                                   .class_id = class_of(replay, index),
                                    .kind = object->kind};
     if (policy_admits(cache->policy, &missed, request->time)) {
         cache->present[request->object] = true;
         cache->failed = !policy_insert(cache->policy, request->object, &missed, request->time);
     }
     return false;
+}
+
+static bool serve_class(struct cache *cache, const struct replay *replay, uint32_t index)
+{
+    const struct trace *trace = replay->trace;
+    cache->failed = !class_run_advance(replay->class_run, trace, index, cache->policy);
+    bool is_hit = !cache->failed && serve(cache, replay, index);
+    class_run_count(replay->class_run, class_of(replay, index),
+                    (uint64_t)trace_bytes_of(trace, &trace->requests[index]), is_hit,
+                    index >= replay->warmup);
+    return is_hit;
 }
 
 bool replay_run(const struct replay *replay, struct score *score, _Atomic uint64_t *played)
@@ -64,10 +81,13 @@ bool replay_run(const struct replay *replay, struct score *score, _Atomic uint64
     else
         cache.offline = offline_new(trace, replay->spec.objective, replay->capacity);
     cache.failed = !cache.present || !(cache.policy || cache.offline);
+    if (!cache.failed && replay->class_run)
+        cache.failed = !class_run_start(replay->class_run, replay->classes->config, replay->mode,
+                                        cache.policy);
 
     struct score sum = {0};
     for (uint32_t index = 0; index < trace->request_count && !cache.failed; index++) {
-        bool is_hit = serve(&cache, replay, index);
+        bool is_hit = (replay->class_run ? serve_class : serve)(&cache, replay, index);
         if (index >= replay->warmup)
             count(&sum, trace, index, is_hit);
         if ((index + 1) % REQUESTS_PER_REPORT == 0)

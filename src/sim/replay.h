@@ -1,8 +1,7 @@
 /* Plays a trace through one cache and counts what it saves. */
 #pragma once
 
-#include "policy/policy.h"
-#include "sim/trace.h"
+#include "sim/classes.h"
 
 /* Requests, bytes and fetch time, in the order of enum policy_objective. */
 enum {
@@ -18,6 +17,10 @@ struct replay {
     struct policy_spec spec; /* with no type, `offline` */
     uint64_t capacity, max_object;
     uint32_t warmup; /* requests that are played but not counted */
+
+    const struct trace_classes *classes;
+    enum adaptor_mode mode;
+    struct class_run *class_run; /* zeroed, to be filled; NULL to ignore the classes */
 };
 
 /* Adds to `*played` as it goes, for another thread to watch. False when memory is short. */

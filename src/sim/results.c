@@ -6,6 +6,28 @@
 
 #include <inttypes.h>
 
+static void add_json_classes(const struct class_run *run, struct buf *out)
+{
+    buf_printf(out, ", \"weighted_deviation\": %.6f, \"classes\": [",
+               run ? class_run_deviation(run) : 0);
+    for (size_t i = 0; run && i < run->count; i++) {
+        const struct adaptor_class *class = &run->adaptor.classes[i];
+        buf_printf(out, "%s\n    {\"name\": ", i ? "," : "");
+        escape_json(out, str_from(class->name));
+        buf_printf(out,
+                   ", \"requests\": %" PRIu64 ", \"hit_ratio\": %.6f, \"byte_hit_ratio\": %.6f",
+                   run->counted[i].requests, class_run_ratio(run, i, ADAPTOR_HITS),
+                   class_run_ratio(run, i, ADAPTOR_BYTES));
+        buf_printf(out, ", \"share\": %.6f, \"target\": %.6f, \"weight\": %.6g",
+                   class_run_share(run, i), class->target, run->adaptor.weights[i]);
+        buf_printf(out, ", \"out_of_reach\": %s", class->out_of_reach ? "true" : "false");
+        if (class->out_of_reach)
+            buf_printf(out, ", \"reachable_share\": %.6f", class->reachable);
+        buf_add_char(out, '}');
+    }
+    buf_add_char(out, ']');
+}
+
 static void add_json_run(const struct comparison *comparison, size_t policy, size_t size,
                          struct buf *out)
 {
@@ -19,8 +41,9 @@ static void add_json_run(const struct comparison *comparison, size_t policy, siz
     for (int measure = 0; measure < MEASURE_COUNT; measure++)
         buf_printf(out, ", \"%s\": %.6f", measures[measure].field,
                    comparison_ratio(comparison, policy, size, measure));
-    buf_printf(out, ", \"has_fetch_times\": %s, \"weighted_deviation\": 0, \"classes\": []}",
-               trace->has_fetch_times ? "true" : "false");
+    buf_printf(out, ", \"has_fetch_times\": %s", trace->has_fetch_times ? "true" : "false");
+    add_json_classes(comparison_class_run(comparison, policy, size), out);
+    buf_add_char(out, '}');
 }
 
 void results_json(const struct comparison *comparison, struct buf *out)
@@ -76,10 +99,12 @@ static void add_table(const struct comparison *comparison, enum policy_objective
     buf_add_char(out, '\n');
 }
 
-void results_text(const struct comparison *comparison, struct buf *out)
+void results_text(const struct comparison *comparison, const struct modes *modes, struct buf *out)
 {
     for (int measure = 0; measure < replay_measure_count(comparison->trace); measure++)
         add_table(comparison, measure, out);
+    if (modes)
+        modes_text(modes, comparison, out);
     buf_add_char(out, '\n');
     advice_assumptions(comparison, '\n', out);
     struct advice advice;

@@ -89,8 +89,8 @@ static void add_measure(const struct comparison *comparison, enum policy_objecti
     advice_bounds(comparison, measure, &lead);
     page_begin_section(out, measures[measure].title, buf_str(&lead));
     buf_add(out, STR("<div class=\"pair\">"));
-    plot_draw(out, (struct plot_axis){"Cache size", PLOT_BYTES},
-              (struct plot_axis){measures[measure].title, PLOT_PERCENT}, chart.series,
+    plot_draw(out, (struct plot_axis){.title = "Cache size", PLOT_BYTES},
+              (struct plot_axis){.title = measures[measure].title, PLOT_PERCENT}, chart.series,
               comparison->policy_count);
     add_table(&chart, comparison, out);
     buf_add(out, STR("</div>"));
@@ -145,13 +145,15 @@ static void add_method(const struct comparison *comparison, struct buf *out)
     page_end_section(out);
 }
 
-void results_html(const struct comparison *comparison, struct buf *out)
+void results_html(const struct comparison *comparison, const struct modes *modes, struct buf *out)
 {
     struct advice advice = {.policy = comparison->policy_count};
     page_begin(out, "Cache policies compared", comparison->trace);
-    plot_add_pointer_style(out, comparison->policy_count);
+    plot_add_pointer_style(out, MAX(comparison->policy_count, modes ? modes->runs->count : 0));
     if (advice_choose(comparison, &advice))
         add_advice(comparison, &advice, out);
+    if (modes)
+        modes_html(modes, comparison, out);
     add_measure(comparison, comparison->objective, advice.policy, out);
     for (int measure = 0; measure < replay_measure_count(comparison->trace); measure++)
         if (measure != (int)comparison->objective)
