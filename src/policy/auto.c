@@ -82,7 +82,7 @@ static void renew_forecast(struct shared *shared, uint32_t objects)
 {
     /* The room that a newcomer takes is not refilled at once when it leaves, and a sample needs
      * time to find it. Without a least stay, a brief burst of reuse would justify any eviction. */
-    float least_stay = MAX(MIN(2 * (float)objects, 64), (float)objects / 8);
+    float least_stay = MAX(MIN((float)objects / 2, 64), (float)objects / 8);
     forecast_update(&shared->forecast, &shared->table, least_stay);
     uint64_t now = shared->table.now, period = MIN(MAX(objects / 16, USUAL_PERIOD), LONGEST_PERIOD);
     shared->next_forecast = now + MIN(MAX(now / 8, FIRST_PERIOD), period);
@@ -138,14 +138,15 @@ static void forget(struct policy *policy, const struct state *state)
 static void fill_item(const struct policy *policy, const struct record *record,
                       const struct state *state, struct item *item)
 {
+    unsigned group = group_of(state);
     float worth = log2f((float)cost_per_byte(policy, record, 1));
     if (state->references > 1) {
-        /* Within a band of gaps, the shorter ones are worth somewhat more. */
+        /* Within a band of gaps, the shorter ones may be worth more. */
         int band = OCTAVES_PER_GAP_BAND * GAP_UNIT, above_middle = state->detail % band - band / 2;
-        worth -= (float)above_middle / GAP_UNIT / 2;
+        worth -= (float)above_middle / GAP_UNIT * policy->shared->forecast.gap_slope[group];
     }
     item->tick = (uint32_t)state->tick;
-    item->group = (uint16_t)group_of(state);
+    item->group = (uint16_t)group;
     item->worth = (int16_t)(worth * SCORE_UNIT);
 }
 
@@ -355,6 +356,7 @@ static const struct order by_score = {
     .touched = pool_refill,
     .resized = pool_resized,
     .candidate = candidate,
+    .position = pool_position,
 };
 
 const struct policy_type policy_auto = {

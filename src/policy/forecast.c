@@ -153,6 +153,16 @@ static void find_index(int16_t *index, const float *rates, unsigned bins, float 
         index[bin] = (int16_t)(index[bin - 1] - SCORE_UNIT);
 }
 
+/* Taken from the bands on either side, at the age at which the group is due. */
+static float find_gap_slope(const struct forecast *forecast, unsigned group)
+{
+    unsigned band = (group - FIRST_GROUPS) % GAP_BANDS, bin = band * OCTAVES_PER_GAP_BAND;
+    unsigned shorter = group - (band > 0), longer = group + (band < GAP_BANDS - 1);
+    int fall = forecast->index[shorter][bin] - forecast->index[longer][bin];
+    float slope = (float)fall / (float)(SCORE_UNIT * OCTAVES_PER_GAP_BAND * (longer - shorter));
+    return MIN(MAX(slope, 0), 1);
+}
+
 void forecast_update(struct forecast *forecast, const struct life_table *table, float least_stay)
 {
     /* Every age that can be reached before the next update, and a little more. */
@@ -166,4 +176,6 @@ void forecast_update(struct forecast *forecast, const struct life_table *table, 
         correct(forecast, table, bins, &traits[i]);
     for (unsigned group = 0; group < GROUPS; group++)
         find_index(forecast->index[group], forecast->rates[group], bins, least_stay);
+    for (unsigned group = FIRST_GROUPS; group < GROUPS; group++)
+        forecast->gap_slope[group] = find_gap_slope(forecast, group);
 }

@@ -32,7 +32,8 @@ _Static_assert(FIRST_GROUPS + COUNT_BANDS * GAP_BANDS == GROUPS, "every group ha
 
 struct forecast {
     by_age rates[GROUPS];
-    int16_t index[GROUPS][AGE_BINS + 1];   /* at the start of each bin */
+    int16_t index[GROUPS][AGE_BINS + 1]; /* at the start of each bin */
+    float gap_slope[GROUPS]; /* the octaves of index that one more octave of mean gap costs */
     by_age seen[GROUPS], expected[GROUPS]; /* scratch space */
 };
 

@@ -1,6 +1,7 @@
 #include "policy/history.h"
 
 #include "base/hash.h"
+#include "policy/random.h"
 
 enum {
     FIRST_BUCKET_BITS = 6
@@ -13,8 +14,7 @@ void history_init(struct history *history, size_t memo_size)
         .spare = NO_ID,
         .order = CHAIN_EMPTY,
     };
-    hash_random_bytes(&history->multiplier, sizeof history->multiplier);
-    history->multiplier |= 1;
+    hash_random_bytes(history->secret, sizeof history->secret);
 }
 
 void history_free(struct history *history)
@@ -33,14 +33,13 @@ static struct chain_space space_of(const struct history *history)
     return (struct chain_space){history->entries.items, history->entry_size};
 }
 
-/* Multiply-shift is universal: any two keys collide for few of the multipliers. The fixed mixing
- * before it spares evenly spaced keys the rare multiplier that is bad for all of them at once. */
+/* Multiply-shift is universal: any two keys collide for few of the multipliers. The mixing before
+ * it is salted too, so that no choice of keys has a pattern left for an unlucky multiplier. */
 static uint32_t *bucket_of(const struct history *history, uint64_t key)
 {
-    key *= 0x9e3779b97f4a7c15;
-    key ^= key >> 32;
+    uint64_t salted = key ^ history->secret[0];
     uint32_t *buckets = history->buckets.items;
-    return &buckets[key * history->multiplier >> (64 - history->bucket_bits)];
+    return &buckets[random_next(&salted) * (history->secret[1] | 1) >> (64 - history->bucket_bits)];
 }
 
 static void add_to_bucket(struct history *history, uint32_t index)
@@ -51,12 +50,18 @@ static void add_to_bucket(struct history *history, uint32_t index)
     *bucket = index;
 }
 
-/* The table is only ever fuller than before when it has no spares, so every entry is in use. */
-static bool double_buckets(struct history *history)
+bool history_reserve(struct history *history, size_t count)
 {
-    unsigned bits = MAX(history->bucket_bits + 1, FIRST_BUCKET_BITS);
+    if (count >= NO_ID || !array_reserve(&history->entries, count, history->entry_size))
+        return false;
+    if (count <= history->buckets.room)
+        return true;
+    unsigned bits = FIRST_BUCKET_BITS;
+    while ((size_t)1 << bits < count)
+        bits++;
     if (!array_reserve(&history->buckets, (size_t)1 << bits, sizeof(uint32_t)))
         return false;
+    ASSERT(history->count == history->made);
     history->bucket_bits = bits;
     memset(history->buckets.items, 0xff, sizeof(uint32_t) << bits);
     for (uint32_t index = 0; index < history->made; index++)
@@ -71,11 +76,7 @@ static uint32_t take_unused(struct history *history)
         history->spare = entry_at(history, index)->next;
         return index;
     }
-    if (history->made == NO_ID ||
-        !array_reserve(&history->entries, (size_t)history->made + 1, history->entry_size) ||
-        (history->made >= history->buckets.room && !double_buckets(history)))
-        return NO_ID;
-    return history->made++;
+    return history_reserve(history, (size_t)history->made + 1) ? history->made++ : NO_ID;
 }
 
 struct history_entry *history_find(const struct history *history, uint64_t key)

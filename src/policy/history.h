@@ -10,7 +10,7 @@ struct history {
     struct array entries;
     struct array buckets;
     size_t entry_size;
-    uint64_t multiplier;
+    uint64_t secret[2];
     unsigned bucket_bits;
     uint32_t count, made, spare;
     struct chain order;
@@ -26,6 +26,9 @@ struct history_entry {
 /* Memos are aligned to four bytes. */
 void history_init(struct history *history, size_t memo_size);
 void history_free(struct history *history);
+
+/* Makes room for so many entries, in a history from which none was removed. */
+MUST_CHECK bool history_reserve(struct history *history, size_t count);
 
 /* A pointer to an entry lasts until the next history_add. */
 struct history_entry *history_find(const struct history *history, uint64_t key);

@@ -70,6 +70,11 @@ void pool_resized(struct policy *policy, struct queue *queue, policy_id id, uint
     pool_link(policy, queue, id);
 }
 
+uint64_t pool_position(const struct policy *policy UNUSED, policy_id id)
+{
+    return id;
+}
+
 /* The slots of the stratum that holds the byte at `fraction` of the queue's. */
 static struct pool_run stratum_at(const struct queue *queue, double fraction)
 {

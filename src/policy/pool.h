@@ -20,6 +20,9 @@ void pool_unlink(struct policy *policy, struct queue *queue, policy_id id);
 void pool_refill(struct policy *policy, struct queue *queue, policy_id id);
 void pool_resized(struct policy *policy, struct queue *queue, policy_id id, uint64_t old_size);
 
+/* Links in the order of ids, so that neighbours are not all of one age. */
+uint64_t pool_position(const struct policy *policy, policy_id id);
+
 /* It is never empty, and its runs may overlap. A pool of up to SAMPLE_SIZE items is taken whole. */
 struct pool_sample pool_sample(struct policy *policy, struct queue *queue);
 

@@ -19,6 +19,7 @@
 enum {
     FORMAT_VERSION = 1,
     CHECKSUM_SIZE = 8,
+    BATCH_SIZE = 32,
     /* Time would stand still until the clock caught up with a state from further ahead. */
     MAX_SECONDS_AHEAD = 24 * 60 * 60,
 };
@@ -27,6 +28,11 @@ enum {
 
 struct state_copy {
     _Alignas(8) char bytes[MAX_STATE_SIZE];
+};
+
+struct loaded {
+    uint64_t key, stamp;
+    struct state_copy state;
 };
 
 struct placing {
@@ -198,12 +204,22 @@ void policy_save(const struct policy *policy, struct buf *out)
     codec_key(&codec, hash_stable(str_skip(buf_str(out), start)));
 }
 
-static struct state_copy load_state(const struct policy *policy, struct codec *codec)
+/* Reads up to a batch of the `left` objects or history entries. Knowing their keys ahead lets the
+ * waits for the buckets of `table` overlap. */
+static size_t read_batch(const struct policy *policy, struct codec *codec, uint64_t *left,
+                         bool stamped, const struct history *table, struct loaded *batch)
 {
-    struct state_copy state = {0};
-    if (policy->type->code_state)
-        policy->type->code_state(policy, codec, (struct state *)state.bytes);
-    return state;
+    size_t count = MIN(*left, BATCH_SIZE);
+    for (struct loaded *entry = batch; entry < batch + count; entry++) {
+        entry->key = codec_key(codec, 0);
+        history_prefetch(table, entry->key);
+        entry->stamp = stamped ? codec_whole(codec, 0, 0, policy->stamp) : 0;
+        memset(entry->state.bytes, 0, policy->state_size);
+        if (policy->type->code_state)
+            policy->type->code_state(policy, codec, (struct state *)entry->state.bytes);
+    }
+    *left -= count;
+    return codec->failed ? 0 : count;
 }
 
 /* Gives each object the state that it has in `old`, and lists it in `ids` by its key. */
@@ -213,6 +229,8 @@ static bool adopt_objects(struct policy *policy, const struct policy *old, struc
         memcpy(state_of(policy, id), state_of(old, id), old->state_size);
         if (policy->type->adopt)
             policy->type->adopt(policy, old, state_of(policy, id));
+        if (policy->id_limit - id > BATCH_SIZE)
+            history_prefetch(ids, record_of(policy, id + BATCH_SIZE)->key);
         uint64_t key = record_of(policy, id)->key;
         struct history_entry *entry = history_find(ids, key);
         if (!entry && !(entry = history_add(ids, key)))
@@ -224,29 +242,31 @@ static bool adopt_objects(struct policy *policy, const struct policy *old, struc
 
 static void load_objects(struct policy *policy, struct codec *codec, const struct history *ids)
 {
-    for (uint64_t left = codec_whole(codec, 0, 0, NO_ID); left && !codec->failed; left--) {
-        const struct history_entry *entry = history_find(ids, codec_key(codec, 0));
-        uint64_t stamp = codec_whole(codec, 0, 0, policy->stamp);
-        struct state_copy state = load_state(policy, codec);
-        if (!entry)
-            continue;
-        policy_id id;
-        memcpy(&id, entry->memo, sizeof id);
-        record_of(policy, id)->stamp = stamp;
-        memcpy(state_of(policy, id), state.bytes, policy->state_size);
+    struct loaded batch[BATCH_SIZE];
+    uint64_t left = codec_whole(codec, 0, 0, NO_ID);
+    for (size_t count; (count = read_batch(policy, codec, &left, true, ids, batch));) {
+        for (const struct loaded *object = batch; object < batch + count; object++) {
+            const struct history_entry *entry = history_find(ids, object->key);
+            if (!entry)
+                continue;
+            policy_id id;
+            memcpy(&id, entry->memo, sizeof id);
+            record_of(policy, id)->stamp = object->stamp;
+            memcpy(state_of(policy, id), object->state.bytes, policy->state_size);
+        }
     }
 }
 
-static void load_history(struct policy *policy, struct codec *codec, const struct history *ids)
+static void load_history(struct policy *policy, struct codec *codec)
 {
-    for (uint64_t left = codec_whole(codec, 0, 0, policy->history_limit); left && !codec->failed;
-         left--) {
-        uint64_t key = codec_key(codec, 0);
-        struct state_copy state = load_state(policy, codec);
-        if (!codec->failed && !history_find(ids, key) &&
-            !policy_remember(policy, key, (struct state *)state.bytes))
-            codec->failed = true;
-    }
+    struct loaded batch[BATCH_SIZE];
+    uint64_t left =
+        codec_whole(codec, 0, 0, MIN(policy->history_limit, codec->in.len / sizeof batch->key));
+    codec->failed |= !history_reserve(&policy->history, left);
+    for (size_t count; (count = read_batch(policy, codec, &left, false, &policy->history, batch));)
+        for (const struct loaded *entry = batch; entry < batch + count; entry++)
+            codec->failed |=
+                !policy_remember(policy, entry->key, (const struct state *)entry->state.bytes);
 }
 
 static bool load_states(struct policy *policy, const struct policy *old, struct codec *codec)
@@ -257,10 +277,10 @@ static bool load_states(struct policy *policy, const struct policy *old, struct 
         return false;
     struct history ids;
     history_init(&ids, sizeof(policy_id));
-    codec->failed = !adopt_objects(policy, old, &ids);
+    codec->failed = !history_reserve(&ids, old->count) || !adopt_objects(policy, old, &ids);
     load_objects(policy, codec, &ids);
-    load_history(policy, codec, &ids);
     history_free(&ids);
+    load_history(policy, codec);
     policy->stamp = MAX(policy->stamp, old->stamp);
     policy->history_limit = MAX(policy->history_limit, old->history_limit);
     return !codec->failed && codec->in.len == 0;

@@ -72,6 +72,7 @@ static const struct order by_predicted_wait = {
     .touched = pool_refill,
     .resized = pool_resized,
     .candidate = candidate,
+    .position = pool_position,
 };
 
 const struct policy_type policy_tsp = {
