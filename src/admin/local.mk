@@ -11,9 +11,35 @@ libwebcache_a_SOURCES += \
 	src/admin/control_socket.h \
 	src/admin/dashboard.c \
 	src/admin/dashboard.h \
+	src/admin/metrics.c \
+	src/admin/metrics.h \
+	src/admin/own_name.c \
+	src/admin/own_name.h \
+	src/admin/pac.c \
+	src/admin/pac.h \
+	src/admin/page.h \
 	src/admin/process.c \
 	src/admin/process.h \
 	src/admin/routes.c \
 	src/admin/routes.h \
 	src/admin/service.c \
-	src/admin/service.h
+	src/admin/service.h \
+	src/admin/stats.c \
+	src/admin/stats.h \
+	src/admin/stats_json.c \
+	src/admin/stats_json.h
+
+# Also the files that the daemon serves, each as a `struct str`.
+page_files = \
+	src/admin/page/proxy.pac \
+	src/admin/page/status.css \
+	src/admin/page/status.html \
+	src/admin/page/status.js \
+	src/admin/page/status.svg
+EXTRA_DIST += $(page_files) src/admin/page/embed
+nodist_libwebcache_a_SOURCES = src/admin/page/embedded.c
+CLEANFILES += src/admin/page/embedded.c
+
+src/admin/page/embedded.c: $(page_files) src/admin/page/embed
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && \
+		(cd '$(srcdir)' && $(SHELL) src/admin/page/embed $(page_files)) >$@.new && mv $@.new $@

@@ -1,0 +1,8 @@
+/* Tells this proxy's names from one that a web page has pointed at it (DNS rebinding). */
+#pragma once
+
+#include "http/url.h"
+
+/* Whether the URL's host is absent, an address, localhost, `hostname` or the machine's name. The
+ * last two may be cut to their first label, with or without ".local". */
+bool own_name_matches(const struct http_url *url, const char *hostname);

@@ -1,0 +1,36 @@
+/* One reading of everything that /stats.json and /metrics report. */
+#pragma once
+
+#include "admin/dashboard.h"
+#include "store/catalog.h"
+
+struct tier_stats {
+    const char *tier; /* "memory" or "disk" */
+    const char *path; /* "" for memory */
+    uint64_t size, used, objects, pinned_bytes, evictions, damaged, write_errors;
+    uint64_t scanning, failing; /* 0 or 1 */
+};
+
+/* Ratios run from 0 to 1, and are NAN where there is none. */
+struct class_stats {
+    const char *name;
+    uint8_t id;
+    double target, share, hit_ratio, weight;
+    uint64_t bytes;
+    bool out_of_reach;
+};
+
+struct stats {
+    const struct config *config;
+    usec_t now, uptime;
+    struct counter_totals totals;
+    struct traffic traffic;
+    struct dashboard_view recent;
+    struct class_stats classes[POLICY_MAX_CLASSES];
+    size_t class_count, tier_count;
+    struct tier_stats tiers[];
+};
+
+/* Waits for no disk and no other loop. Any thread. NULL if memory is short. */
+MUST_CHECK struct stats *stats_take(const struct proxy *proxy, const struct config *config,
+                                    struct arena *arena);
