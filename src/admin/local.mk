@@ -43,3 +43,5 @@ CLEANFILES += src/admin/page/embedded.c
 src/admin/page/embedded.c: $(page_files) src/admin/page/embed
 	$(AM_V_GEN)$(MKDIR_P) $(@D) && \
 		(cd '$(srcdir)' && $(SHELL) src/admin/page/embed $(page_files)) >$@.new && mv $@.new $@
+
+dist_pkgdata_DATA = conf/grafana-dashboard.json conf/prometheus-alerts.yaml

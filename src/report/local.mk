@@ -20,4 +20,7 @@ unit_tests_SOURCES += \
 	tests/unit/report/access_log_test.c \
 	tests/unit/report/counters_test.c \
 	tests/unit/report/log_line_test.c \
-	tests/unit/report/sample.h
+	tests/unit/report/ranking_test.c \
+	tests/unit/report/sample.h \
+	tests/unit/report/timeline_test.c \
+	tests/unit/report/traffic_test.c

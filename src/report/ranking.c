@@ -4,27 +4,42 @@
 
 static void set_name(struct rank *rank, struct str name)
 {
-    struct str mark = name.len > RANKING_NAME_MAX ? STR("...") : STR("");
-    name = str_skip(name, name.len - MIN(name.len, RANKING_NAME_MAX - mark.len));
-    memcpy(rank->name, mark.data, mark.len);
-    memcpy(rank->name + mark.len, name.data, name.len);
-    rank->name_len = (uint8_t)(mark.len + name.len);
+    size_t len = MIN(name.len, RANKING_NAME_MAX);
+    memmove(rank->name, name.data + name.len - len, len); /* GCC's inline memcpy is slower */
+    if (len < name.len)
+        memset(rank->name, '.', 3);
+    rank->name_len = (uint8_t)len;
+}
+
+/* Neither scan leaves early: no processor could predict where. */
+static size_t way_with_tag(const uint64_t *tags, uint64_t tag)
+{
+    size_t found = RANKING_WAYS;
+    for (size_t way = 0; way < RANKING_WAYS; way++)
+        found = tags[way] == tag ? way : found;
+    return found;
+}
+
+static size_t lightest_way(const uint64_t *weights)
+{
+    uint64_t least = UINT64_MAX;
+    for (size_t way = 0; way < RANKING_WAYS; way++)
+        least = MIN(least, weights[way] * RANKING_WAYS + way);
+    return least % RANKING_WAYS;
 }
 
 /* The tag is keyed and has 63 bits, which is proof enough of a name for a statistic. */
 static size_t place_of(struct ranking *ranking, uint64_t tag, struct str name)
 {
-    size_t first = (tag >> 1) % RANKING_SETS * RANKING_WAYS, lightest = first;
-    for (size_t i = first; i < first + RANKING_WAYS; i++)
-        if (ranking->tags[i] == tag)
-            return i;
-    for (size_t i = first + 1; i < first + RANKING_WAYS; i++)
-        if (ranking->weights[i] < ranking->weights[lightest])
-            lightest = i;
-    ranking->tags[lightest] = tag;
-    ranking->ranks[lightest].tally = (struct rank_tally){0};
-    set_name(&ranking->ranks[lightest], name);
-    return lightest;
+    size_t first = (tag >> 1) % RANKING_SETS * RANKING_WAYS;
+    size_t way = way_with_tag(&ranking->tags[first], tag);
+    if (way < RANKING_WAYS)
+        return first + way;
+    size_t place = first + lightest_way(&ranking->weights[first]);
+    ranking->tags[place] = tag;
+    ranking->ranks[place].tally = (struct rank_tally){0};
+    set_name(&ranking->ranks[place], name);
+    return place;
 }
 
 static void add(struct ranking *ranking, size_t place, uint64_t weight,

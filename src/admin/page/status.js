@@ -11,7 +11,7 @@ const SERIES = [
 ];
 const OUTCOMES = {
   hit: "Hit", revalidated: "Revalidated", miss: "Miss", tunnel: "Tunnel", denied: "Denied",
-  other: "Invalid",
+  other: "Other",
 };
 
 const find = selector => document.querySelector(selector);
@@ -132,7 +132,7 @@ function stepsOf(span, measureName) {
 // A round number at or above `peak`, whose half is round too.
 function ceiling(peak, base) {
   const unit = base ** Math.floor(Math.log(Math.max(peak, 1)) / Math.log(base));
-  const multiple = [2, 4, 6, 10, 20, 30, 40, 60, 80, 100, 150, 200, 300, 400, 600, 800]
+  const multiple = [2, 3, 4, 6, 8, 10, 15, 20, 30, 40, 60, 80, 100, 120, 160, 200, 300, 400, 600, 800]
     .find(candidate => candidate * unit >= peak);
   return unit * (multiple ?? base);
 }
@@ -175,14 +175,14 @@ function drawChart(name, span) {
   const peak = Math.max(0, ...steps.map(step => sum(step.rates)));
   if (!peak) {
     show(`#${name} span`);
-    svg.replaceChildren(shape("text", {x: width / 2, y: height / 2, "text-anchor": "middle"},
-      `No traffic in the last ${name}`));
+    svg.replaceChildren(shape("text",
+      {class: "empty", x: "50%", y: "50%", "text-anchor": "middle"}, "No traffic"));
     return;
   }
   const top = ceiling(peak, measure.base), length = STEPS * span.step_seconds;
   const end = steps.at(-1).from + span.step_seconds;
   const plot = {
-    left: 62, right: width, step: span.step_seconds,
+    left: 66, right: width, step: span.step_seconds,
     x: time => width - (width - plot.left) * (end - time) / length,
     y: rate => height - 22 - (height - 36) * rate / top,
   };
@@ -193,7 +193,7 @@ function drawChart(name, span) {
   const step = steps.find(({from}) => x >= plot.x(from) && x < plot.x(from + plot.step));
   if (step) svg.append(shape("line", {class: "cursor", x1: x, x2: x, y1: 14, y2: plot.y(0)}));
   show(`#${name} span`, step ? `${clock(step.from)} · ${measure.format(sum(step.rates))}, ` +
-    `${percent(step.rates[0] / sum(step.rates), 0)} from the cache` : measure.summary(span));
+    `${percent(step.rates[0] / sum(step.rates), 0)} hits` : measure.summary(span));
 }
 
 // The panels
@@ -242,7 +242,7 @@ const usageTable = heading => ranks => [table([heading, "Requests", "Sent", "Sav
   ranks.map(rank => [
     [rank.name, bar({
       hit: rank.bytes_saved / ranks[0].bytes_sent,
-      other: (rank.bytes_sent - rank.bytes_saved) / ranks[0].bytes_sent,
+      unsaved: (rank.bytes_sent - rank.bytes_saved) / ranks[0].bytes_sent,
     })],
     count(rank.requests), size(rank.bytes_sent), percent(rank.bytes_saved / rank.bytes_sent, 0),
   ]))];
@@ -254,7 +254,7 @@ const reasonTable = ranks => [table(["Reason", "Requests", "Sent"], ranks.map(ra
 
 function outcomeTable(outcomes) {
   const styleOf = name => SERIES.find(series => series.outcomes.includes(name)).style;
-  return table(["Outcome", "Requests", "Sent", "Median", "95% take"],
+  return table(["Outcome", "Requests", "Sent", "Median", "95th pct."],
     Object.entries(OUTCOMES).map(([name, label]) => {
       const {requests, bytes_sent, p50_seconds, p95_seconds} = outcomes[name];
       return [element("span", `key ${styleOf(name)}`, label), count(requests), size(bytes_sent),
@@ -283,8 +283,8 @@ function draw(stats) {
     "No classes are configured, so all content competes for the same room.");
   showList("#sites", stats.top_sites, usageTable("Site"), "No site has been asked for yet.");
   showList("#clients", stats.top_clients, usageTable("Client"),
-    `No client yet. Give one ${location.host} as its HTTP proxy.`);
-  showList("#reasons", stats.not_stored, reasonTable, "No response has been turned away.");
+    `No client yet. Set a client's HTTP proxy to ${location.host}.`);
+  showList("#reasons", stats.not_stored, reasonTable, "No response has been refused a place yet.");
   show("#outcomes", outcomeTable(stats.outcomes));
 }
 

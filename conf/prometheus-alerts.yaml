@@ -1,0 +1,54 @@
+# Alert rules for webcache. List this file under rule_files in prometheus.yml, and scrape the proxy
+# port in a job named webcache.
+groups:
+  - name: webcache
+    rules:
+      - alert: WebcacheDown
+        expr: up{job="webcache"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer, or does not count Prometheus as a manager."
+
+      - alert: WebcacheRestarting
+        expr: resets(webcache_uptime_seconds[30m]) >= 3
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has restarted three times or more in 30 minutes."
+
+      - alert: WebcacheConnectionsNearLimit
+        expr: webcache_connections_open / webcache_connections_limit > 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has used over 90% of limits.connections."
+
+      - alert: WebcacheDiskFailing
+        expr: webcache_tier_failing == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to {{ $labels.path }}."
+
+      - alert: WebcacheDiskDamage
+        expr: increase(webcache_tier_damaged_total[1h]) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps finding damaged objects in {{ $labels.path }}."
+
+      - alert: WebcacheLogLinesLost
+        expr: increase(webcache_log_lines_dropped_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is dropping lines of its access log."
+
+      # A cache may rightly have a low ratio, so this compares it with its own last day.
+      - alert: WebcacheHitRatioFell
+        expr: |
+          rate(webcache_hits_total[30m]) / rate(webcache_lookups_total[30m])
+            < 0.5 * rate(webcache_hits_total[1d]) / rate(webcache_lookups_total[1d])
+          and rate(webcache_lookups_total[30m]) > 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The hit ratio of {{ $labels.instance }} is under half that of its last day."

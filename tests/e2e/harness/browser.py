@@ -1,0 +1,80 @@
+"""Headless Chromium, driven through its DevTools pipe. Only for tests marked `isolated`."""
+import itertools
+import json
+import os
+import select
+import signal
+import subprocess
+
+from .programs import SEARCH_PATH, is_isolated
+from .waiting import PATIENCE, eventually
+
+OPTIONS = ["--headless", "--no-sandbox", "--disable-gpu", "--no-first-run", "--hide-scrollbars",
+           "--disable-background-networking", "--disable-component-update",
+           "--disable-dev-shm-usage", "--remote-debugging-pipe"]
+COMPLAINTS = ("Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
+
+
+class Browser:
+    """One tab. `console` gathers whatever the developer's console would show."""
+
+    def __init__(self, profile, *options):
+        assert is_isolated()
+        self.console = []
+        self._unread = b""
+        self._numbers = itertools.count(1)
+        self._session = {}
+        self._process = subprocess.Popen(
+            ["sh", "-c", 'exec chromium "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh",
+             *OPTIONS, f"--user-data-dir={profile}", *options],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0, start_new_session=True,
+            env={"PATH": SEARCH_PATH, "HOME": str(profile), "DBUS_SESSION_BUS_ADDRESS": "disabled:",
+                 "DBUS_SYSTEM_BUS_ADDRESS": "disabled:"})
+
+    def _receive(self):
+        while b"\0" not in self._unread:
+            assert select.select([self._process.stdout], [], [], 3 * PATIENCE)[0], "no answer"
+            data = self._process.stdout.read(1 << 16)
+            assert data, "Chromium has exited"
+            self._unread += data
+        message, self._unread = self._unread.split(b"\0", 1)
+        return json.loads(message)
+
+    def call(self, method, **params):
+        number = next(self._numbers)
+        message = {"id": number, "method": method, "params": params, **self._session}
+        self._process.stdin.write(json.dumps(message).encode() + b"\0")
+        while (answer := self._receive()).get("id") != number:
+            if answer.get("method") in COMPLAINTS:
+                self.console.append(answer["params"])
+        assert "result" in answer, answer
+        return answer["result"]
+
+    def visit(self, url):
+        if not self._session:
+            tab = self.call("Target.createTarget", url="about:blank")
+            self._session = self.call("Target.attachToTarget", **tab, flatten=True)
+            self.call("Log.enable")
+            self.call("Runtime.enable")
+        outcome = self.call("Page.navigate", url=url)
+        assert "errorText" not in outcome, outcome
+
+    def evaluate(self, script):
+        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"].get(
+            "value")
+
+    def text(self, selector):
+        return self.evaluate(f"document.querySelector({json.dumps(selector)})?.textContent") or ""
+
+    def shows(self, selector, text):
+        eventually(lambda: text in self.text(selector), f"{selector} to show {text!r}")
+
+    def emulate(self, width, scheme="light", height=900, scale=1):
+        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height,
+                  deviceScaleFactor=scale, mobile=False)
+        self.call("Emulation.setEmulatedMedia",
+                  features=[{"name": "prefers-color-scheme", "value": scheme}])
+
+    def close(self):
+        os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.communicate()
