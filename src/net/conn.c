@@ -1,6 +1,7 @@
 #include "net/conn.h"
 
 #include "base/mem.h"
+#include "net/pace.h"
 #include "net/pages.h"
 #include "net/recycle.h"
 
@@ -42,7 +43,16 @@ struct conn *conn_adopt(int fd, const struct address *peer, struct task *task)
     return NULL;
 }
 
-struct conn *conn_connect(const struct address *peer, struct task *task)
+static void mark_packets(int fd, const struct address *peer, uint8_t dscp)
+{
+    int field = dscp << 2;
+    if (address_is_ipv4(peer))
+        setsockopt(fd, IPPROTO_IP, IP_TOS, &field, sizeof field);
+    else
+        setsockopt(fd, IPPROTO_IPV6, IPV6_TCLASS, &field, sizeof field);
+}
+
+struct conn *conn_connect(const struct address *peer, uint8_t dscp, struct task *task)
 {
     struct sockaddr_storage target;
     socklen_t size = address_to_socket(peer, &target);
@@ -50,12 +60,18 @@ struct conn *conn_connect(const struct address *peer, struct task *task)
     if (fd < 0)
         return NULL;
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    if (connect(fd, (struct sockaddr *)&target, size) == 0 || errno == EINPROGRESS)
-        return conn_adopt(fd, peer, task);
-    int failure = errno;
-    close(fd);
-    errno = failure;
-    return NULL;
+    if (dscp)
+        mark_packets(fd, peer, dscp);
+    if (connect(fd, (struct sockaddr *)&target, size) != 0 && errno != EINPROGRESS) {
+        int failure = errno;
+        close(fd);
+        errno = failure;
+        return NULL;
+    }
+    struct conn *conn = conn_adopt(fd, peer, task);
+    if (conn)
+        conn->dscp = dscp;
+    return conn;
 }
 
 enum io conn_established(struct conn *conn)
@@ -115,14 +131,9 @@ void conn_end_output(struct conn *conn)
 
 void conn_set_dscp(struct conn *conn, uint8_t dscp)
 {
-    if (dscp == conn->dscp)
-        return;
+    if (dscp != conn->dscp)
+        mark_packets(conn->fd, &conn->peer, dscp);
     conn->dscp = dscp;
-    int field = dscp << 2;
-    if (address_is_ipv4(&conn->peer))
-        setsockopt(conn->fd, IPPROTO_IP, IP_TOS, &field, sizeof field);
-    else
-        setsockopt(conn->fd, IPPROTO_IPV6, IPV6_TCLASS, &field, sizeof field);
 }
 
 void conn_rest(struct conn *conn)
@@ -197,6 +208,22 @@ static ssize_t send_some(int socket, struct iovec *pieces, size_t count)
     return sendmsg(socket, &message, MSG_NOSIGNAL | (plain < count ? MSG_MORE : 0));
 }
 
+/* Like send_some, but fails with EBUSY while the pace allows nothing. */
+static ssize_t send_paced(struct conn *conn, const struct outbox *outbox)
+{
+    const struct iovec *pieces = outbox->pieces + outbox->first;
+    struct iovec allowed[COUNT_OF(outbox->pieces)];
+    size_t wanted = 0, count = 0;
+    for (size_t i = 0; i < outbox->count; i++)
+        wanted += pieces[i].iov_len;
+    for (size_t left = pace_allow(conn->pace, wanted); left; left -= allowed[count++].iov_len)
+        allowed[count] = (struct iovec){pieces[count].iov_base, MIN(pieces[count].iov_len, left)};
+    errno = EBUSY;
+    ssize_t sent = count ? send_some(conn->fd, allowed, count) : -1;
+    pace_spend(conn->pace, (size_t)MAX(sent, 0));
+    return sent;
+}
+
 static void advance(struct outbox *outbox, size_t count)
 {
     for (; outbox->count; outbox->first++, outbox->count--) {
@@ -215,9 +242,11 @@ enum io conn_send(struct conn *conn, struct outbox *outbox)
     while (outbox->count) {
         if (!conn->writable)
             return IO_WAIT;
-        ssize_t count = send_some(conn->fd, outbox->pieces + outbox->first, outbox->count);
-        if (count < 0 && errno == EAGAIN) {
-            conn->writable = false;
+        ssize_t count = conn->pace
+                            ? send_paced(conn, outbox)
+                            : send_some(conn->fd, outbox->pieces + outbox->first, outbox->count);
+        if (count < 0 && (errno == EAGAIN || errno == EBUSY)) {
+            conn->writable = errno == EBUSY;
             return IO_WAIT;
         }
         if (count <= 0)

@@ -24,6 +24,7 @@ struct conn {
     struct event event;
     struct task *task;
     struct inbox inbox;
+    struct pace *pace; /* limits what is sent; its owner takes it away before closing */
     struct address peer;
     int fd;
     int failure; /* an errno, after IO_FAILED */
@@ -48,7 +49,7 @@ struct outbox {
 MUST_CHECK struct conn *conn_adopt(int fd, const struct address *peer, struct task *task);
 
 /* Starts to connect; NULL leaves the cause in errno. conn_established tells how it went. */
-MUST_CHECK struct conn *conn_connect(const struct address *peer, struct task *task);
+MUST_CHECK struct conn *conn_connect(const struct address *peer, uint8_t dscp, struct task *task);
 enum io conn_established(struct conn *conn);
 
 void conn_close(struct conn *conn);

@@ -13,6 +13,8 @@ libwebcache_a_SOURCES += \
 	src/net/listener.h \
 	src/net/loop.c \
 	src/net/loop.h \
+	src/net/pace.c \
+	src/net/pace.h \
 	src/net/pages.c \
 	src/net/pages.h \
 	src/net/pool.c \

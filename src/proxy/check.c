@@ -1,5 +1,6 @@
 /* The first step: is the request sound, is it allowed, and who should answer it? */
 #include "http/write.h"
+#include "proxy/classify.h"
 #include "proxy/reply.h"
 
 static bool understand(struct request *request)
@@ -54,7 +55,8 @@ static enum step answer_purge(struct request *request)
     if (!acl_matches(request->config->manager, &request->facts))
         return reply_problem(request, PROBLEM_DENIED, "only a manager may purge");
     request->record.result = RESULT_MISS;
-    return store_purge(request->store, request->url.text)
+    return store_purge(request->store,
+                       config_cache_key(request->config, &request->facts, &request->arena))
                ? reply_text(request, 200, STR("Purged.\n"))
                : reply_text(request, 404, STR("Not in the cache.\n"));
 }
@@ -100,6 +102,9 @@ enum step check_request(struct request *request)
         return reply_problem(request, PROBLEM_DENIED, NULL);
 
     const struct http_url *url = &request->url;
+    request->record.own_page = url->form == HTTP_ORIGIN_FORM;
+    if (!request->record.own_page)
+        class_from_request(request);
     if (url->form == HTTP_AUTHORITY_FORM)
         return request_go(request, tunnel_connect);
     if (url->form != HTTP_ABSOLUTE_FORM || request->head.method == HTTP_PURGE ||

@@ -1,4 +1,5 @@
 /* The last step for a stored response: sends it, or the parts asked for, from the open reader. */
+#include "proxy/classify.h"
 #include "proxy/fetch.h"
 #include "proxy/reply.h"
 #include "proxy/stored_head.h"
@@ -45,7 +46,7 @@ static enum step fetch_missing(struct request *request, struct http_range wanted
         request->cache.forward = "partial";
         request->record.result = RESULT_MISS;
     }
-    return STEP_AGAIN;
+    return class_limit(request, request->client->conn) ? STEP_AGAIN : STEP_BROKEN;
 }
 
 static enum step await_body(struct request *request, enum reading reading)

@@ -5,12 +5,13 @@
 #include "http/stored.h"
 #include "http/vary.h"
 #include "http/write.h"
+#include "proxy/classify.h"
 #include "proxy/origin_head.h"
 
 struct judgement {
     struct description description;
     bool storable;
-    bool only_for_this_request; /* it is the request that keeps the response from being stored */
+    bool only_for_this_request; /* what keeps it from being stored says nothing of other requests */
 };
 
 static bool refuse(struct keeping *keeping, const char *why)
@@ -27,6 +28,11 @@ static bool may_store(struct fetch *fetch, const struct http_head *response,
     if (!request_may_cache(request, &is->server, http_value(response, HTTP_CONTENT_TYPE),
                            &keeping->rule))
         return refuse(keeping, FORBIDDEN_BY_RULE.data);
+    /* One mirror's 404 or redirect says nothing of what another has. */
+    if (mirrors_key_is_shared(is->key) && is->status != 200) {
+        judgement->only_for_this_request = true;
+        return refuse(keeping, "only this mirror's answer");
+    }
     struct http_head asked = request->head;
     asked.method = HTTP_GET;
     enum http_storable verdict = http_may_store(&asked, response, &is->freshness, keeping->rule);
@@ -41,9 +47,12 @@ static struct judgement judge(struct fetch *fetch, const struct http_head *respo
                               struct keeping *keeping)
 {
     struct request *request = fetch->request;
+    class_from_response(request, &fetch->upstream.conn->peer,
+                        http_value(response, HTTP_CONTENT_TYPE));
     struct judgement judgement = {
         .description = {
-            .key = request->url.text,
+            .key = request->key.text,
+            .class_id = request->record.class_id,
             .freshness = http_freshness_of(response, &request->url, fetch->request_time,
                                            fetch->response_time),
             .server = fetch->upstream.conn->peer,
@@ -128,6 +137,7 @@ static bool add_part(struct fetch *fetch, const struct offer *offer, struct keep
     bool is_same = stored && is_part_of(fetch, stored, offer->length);
     if (is_same && confirm(fetch, stored, keeping) && keeping->object->spool) {
         fill_open(&fetch->fill, request->store, keeping->object, offer->range, &fetch->task);
+        fetch->fill.paced = class_limits_bandwidth(request);
         keeping->kept = KEPT_ARRIVING;
     }
     object_release(stored);
@@ -144,6 +154,7 @@ static bool store_new(struct fetch *fetch, struct offer *offer, struct keeping *
     flight_set_passing(request->store, request->key, refusal == REFUSAL_TOO_LARGE);
     if (refusal)
         return refuse(keeping, store_refusal_text(refusal));
+    fetch->fill.paced = class_limits_bandwidth(request);
     /* If the origin ignores ranges, stopping early would only mean starting again. */
     fetch->fill.unattended =
         fetch->purpose == FETCH_TO_REFRESH ||
@@ -234,6 +245,8 @@ struct keeping keep_response(struct fetch *fetch, struct reader *reader)
         keep_body(fetch, &keeping);
         shared = keeping.kept == KEPT_ARRIVING;
     }
+    if (keeping.kept == KEPT_ARRIVING)
+        conn_set_dscp(fetch->upstream.conn, class_dscp(fetch->request));
     if (reader && (keeping.kept == KEPT_ARRIVING || keeping.kept == KEPT_CONFIRMED))
         reader_open(reader, object_hold(keeping.object), fetch->driver);
     if (keeping.kept != KEPT_ASK_AGAIN)
@@ -265,6 +278,7 @@ bool keep_gap(struct fetch *fetch)
     if (has_bytes && is_part_of(fetch, fill->object, length) && range.start <= fill->start &&
         range.end >= MIN(fill->end, fill->start + DISK_BLOCK_SIZE)) {
         fill_confirm(fill, range, status == 200);
+        fill->paced = class_limits_bandwidth(fetch->request);
         return true;
     }
     if (status < 500 && status != 429)

@@ -2,9 +2,15 @@ libwebcache_a_SOURCES += \
 	src/proxy/acceptor.c \
 	src/proxy/acceptor.h \
 	src/proxy/background.c \
+	src/proxy/buckets.c \
+	src/proxy/buckets.h \
 	src/proxy/census.c \
 	src/proxy/census.h \
 	src/proxy/check.c \
+	src/proxy/classes.c \
+	src/proxy/classes.h \
+	src/proxy/classify.c \
+	src/proxy/classify.h \
 	src/proxy/client.c \
 	src/proxy/client.h \
 	src/proxy/deliver.c \

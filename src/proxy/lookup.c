@@ -202,7 +202,7 @@ enum step lookup_request(struct request *request)
     if (request->must_fetch)
         return miss(request);
     request->directives = http_request_directives(head);
-    request->key = key_from(request->url.text);
+    request->key = key_from(config_cache_key(request->config, &request->facts, &request->arena));
     request->record.result = RESULT_MISS;
     if (head->method != HTTP_GET && head->method != HTTP_HEAD)
         return bypass(request, "method", str_from(http_storable_text(HTTP_UNSTORABLE_METHOD)));

@@ -1,5 +1,6 @@
 /* The last step for a response that is not stored: relays it as it comes. */
 #include "http/write.h"
+#include "proxy/classify.h"
 #include "proxy/fetch.h"
 #include "proxy/reply.h"
 
@@ -62,10 +63,12 @@ enum step pass_response(struct request *request)
         http_write_number(&head, HTTP_CONTENT_LENGTH, framing->length);
     offer_session_login(&head, response);
     reply_end_head(request, &head, response->status, is_sized || chunked);
-    if (head.failed)
+    request->record.content_type = http_value(response, HTTP_CONTENT_TYPE);
+    class_from_response(request, &request->server, request->record.content_type);
+    conn_set_dscp(fetch->upstream.conn, class_dscp(request));
+    if (head.failed || !class_limit(request, request->client->conn))
         return STEP_BROKEN;
 
-    request->record.content_type = http_value(response, HTTP_CONTENT_TYPE);
     fetch->download.to = request->client->conn;
     fetch->download.chunked = chunked;
     outbox_add(&fetch->download.outbox, buf_str(&head));

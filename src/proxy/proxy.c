@@ -4,6 +4,7 @@
 #include "base/mem.h"
 #include "net/resolver.h"
 #include "proxy/acceptor.h"
+#include "proxy/classes.h"
 #include "proxy/worker.h"
 #include "store/store.h"
 
@@ -79,7 +80,8 @@ bool proxy_start(struct proxy *proxy, struct error *error)
     struct arena arena = {0};
     struct store_settings store;
     bool ok = store_settings_of(proxy->config, &arena, &store, error) &&
-              (proxy->store = store_open(&store, error)) && start_workers(proxy, error);
+              (proxy->store = store_open(&store, error)) &&
+              (proxy->classes = classes_start(proxy, error)) && start_workers(proxy, error);
     if (ok)
         acceptor_commit(proxy->acceptor, proxy->config);
     arena_clear(&arena);
@@ -117,6 +119,7 @@ bool proxy_reload(struct proxy *proxy, struct config *config, struct error *erro
         store_configure(proxy->store, &store);
         config_release(proxy->config);
         proxy->config = config_hold(config);
+        classes_reconfigure(proxy->classes);
     } else {
         acceptor_discard(proxy->acceptor);
     }
@@ -149,6 +152,7 @@ void proxy_close(struct proxy *proxy)
     for (size_t i = 0; i < proxy->worker_count; i++)
         worker_free(proxy->workers[i]);
     mem_free(proxy->workers);
+    classes_free(proxy->classes);
     acceptor_free(proxy->acceptor);
     resolver_free(proxy->resolver);
     if (proxy->log)

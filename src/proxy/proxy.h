@@ -8,6 +8,7 @@
 struct proxy {
     struct config *config;
     struct store *store;
+    struct classes *classes;
     struct resolver *resolver;
     struct access_log *log;
     struct acceptor *acceptor;

@@ -1,6 +1,7 @@
 #include "proxy/request.h"
 
 #include "net/recycle.h"
+#include "proxy/classify.h"
 #include "proxy/fetch.h"
 #include "store/load.h"
 
@@ -53,6 +54,7 @@ static void log_request(struct request *request)
     record->bytes_sent = conn->bytes_out - request->sent_before;
     record->bytes_received = received - client->accounted;
     client->accounted = received;
+    record->host = request->url.host;
     record->method = request->head.method_name;
     record->url = request->url.text.len ? request->url.text : STR("error:invalid-request");
     record->minor_version = (int)request->head.minor_version;
@@ -66,6 +68,9 @@ static void log_request(struct request *request)
 
 void request_finish(struct request *request)
 {
+    class_lift_limit(request->client->conn);
+    if (request->facts.url.len && !request->record.own_page)
+        class_from_response(request, request->record.server, STR(""));
     log_request(request);
     request->client = NULL;
     if (request->load)
@@ -77,9 +82,16 @@ void request_finish(struct request *request)
     request_release(request);
 }
 
+void request_note_progress(struct request *request)
+{
+    counters_add_progress(&request->worker->counters, &request->record,
+                          request->client->conn->bytes_out - request->sent_before);
+}
+
 enum step request_await_client(struct request *request)
 {
     struct client *client = request->client;
+    request_note_progress(request);
     if (deadline_allows(&client->deadline, client->conn->bytes_out,
                         request->config->timeouts.write))
         return STEP_WAIT;
@@ -91,6 +103,8 @@ enum step request_await_client(struct request *request)
 enum step request_await_limited(struct request *request, uint64_t progress, usec_t limit)
 {
     struct client *client = request->client;
+    if (request->record.status)
+        request_note_progress(request);
     conn_probe(client->conn);
     if (client->conn->failure)
         return STEP_BROKEN;
@@ -123,23 +137,28 @@ enum step request_send_rest(struct request *request)
     return outcome == STEP_AGAIN ? STEP_DONE : outcome;
 }
 
+struct facts request_settled_facts(const struct request *request, const struct address *server,
+                                   struct str content_type)
+{
+    struct facts facts = request->facts;
+    facts.server = server;
+    facts.media_type = str_trim(str_cut(&content_type, ';'));
+    facts.server_settled = facts.response_settled = true;
+    return facts;
+}
+
 bool request_may_reach(const struct request *request, const struct address *server)
 {
     if (!request->access_needs_server)
         return true;
-    struct facts facts = request->facts;
-    facts.server = server;
-    facts.server_settled = facts.response_settled = true;
+    struct facts facts = request_settled_facts(request, server, STR(""));
     return rules_check(request->config->access, &facts, NULL) == VERDICT_ALLOW;
 }
 
 bool request_may_cache(const struct request *request, const struct address *server,
                        struct str content_type, const struct http_refresh_rule **rule)
 {
-    struct facts facts = request->facts;
-    facts.server = server;
-    facts.media_type = str_trim(str_cut(&content_type, ';'));
-    facts.server_settled = facts.response_settled = true;
+    struct facts facts = request_settled_facts(request, server, content_type);
     *rule = refresh_find(request->config->cache.refresh, &facts);
     return rules_check(request->config->cache.rules, &facts, NULL) != VERDICT_DENY;
 }

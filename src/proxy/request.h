@@ -39,6 +39,7 @@ struct request {
     struct http_cache_control directives;
     struct facts facts;
     struct key key;
+    const struct traffic_class *class; /* NULL until it is decided, or if there are none */
     bool body_is_read;
     bool access_needs_server; /* the access rules have yet to see the server's address */
 
@@ -78,6 +79,9 @@ static inline enum step request_go(struct request *request, step_fn *step)
     return STEP_AGAIN;
 }
 
+/* Counts what a long response has sent so far. */
+void request_note_progress(struct request *request);
+
 /* For a step that waits for the client to take more. */
 enum step request_await_client(struct request *request);
 
@@ -93,6 +97,10 @@ enum step request_flush(struct request *request);
 
 /* A last step, for when the outbox holds all that is left. */
 step_fn request_send_rest;
+
+/* The facts, with all that a response settles. `server` may be NULL. */
+struct facts request_settled_facts(const struct request *request, const struct address *server,
+                                   struct str content_type);
 
 /* Whether the access rules allow the request to be served by `server`, which may be NULL. */
 bool request_may_reach(const struct request *request, const struct address *server);

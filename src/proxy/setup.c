@@ -1,8 +1,9 @@
 #include "proxy/setup.h"
 
 #include "base/mem.h"
+#include "proxy/classes.h"
 
-struct setup *setup_new(const struct config *config, const char *instance)
+struct setup *setup_new(const struct config *config, const struct proxy *proxy)
 {
     struct setup *setup = mem_alloc(sizeof *setup);
     if (!setup)
@@ -10,7 +11,8 @@ struct setup *setup_new(const struct config *config, const char *instance)
     const char *host = config->hostname;
     *setup =
         (struct setup){.references = 1, .config = config_hold(config), .hostname = str_from(host)};
-    buf_printf(&setup->via, " %s (webcache/" PACKAGE_VERSION " %s)", host, instance);
+    buf_printf(&setup->via, " %s (webcache/" PACKAGE_VERSION " %s)", host, proxy->instance);
+    classes_plan(proxy->classes, config, setup->slots);
     bool is_token = ascii_lower(host[0]) >= 'a' && ascii_lower(host[0]) <= 'z';
     buf_printf(&setup->cache_name, is_token ? "%s" : "\"%s\"", host);
     if (!setup->via.failed && !setup->cache_name.failed)

@@ -10,9 +10,13 @@ struct setup {
     struct buf via;        /* what follows the protocol's version */
     struct buf cache_name; /* as Cache-Status needs it */
     struct str hostname;
+    uint8_t slots[POLICY_MAX_CLASSES]; /* of each class, by its index */
 };
 
-MUST_CHECK struct setup *setup_new(const struct config *config, const char *instance);
+struct proxy;
+
+/* Main thread. */
+MUST_CHECK struct setup *setup_new(const struct config *config, const struct proxy *proxy);
 void setup_release(struct setup *setup);
 
 static inline struct setup *setup_hold(struct setup *setup)

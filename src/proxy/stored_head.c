@@ -5,6 +5,7 @@
 #include "http/status.h"
 #include "http/stored.h"
 #include "http/write.h"
+#include "proxy/classify.h"
 #include "proxy/reply.h"
 
 #include <inttypes.h>
@@ -66,6 +67,7 @@ struct delivery *stored_head_plan(struct request *request)
     }
     delivery->has_body = request->head.method != HTTP_HEAD && delivery->status != 416 &&
                          http_status_has_body(delivery->status);
+    class_from_response(request, &object->is.server, object->content_type);
     request->record.content_type = object->content_type;
     request->record.object_size = (int64_t)object_length(object);
     return delivery;
@@ -135,5 +137,5 @@ bool stored_head_queue(struct request *request)
                           (uint64_t)(MIN(request->cache.verdict.age, HTTP_MAX_DELTA) / SECONDS(1)));
     reply_end_head(request, &head, delivery->status, is_framed);
     outbox_add(&request->outbox, buf_str(&head));
-    return !head.failed;
+    return !head.failed && class_limit(request, request->client->conn);
 }

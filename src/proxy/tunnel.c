@@ -1,5 +1,6 @@
 /* The last step for CONNECT and WebSockets: carries bytes both ways until both have ended. */
 #include "http/write.h"
+#include "proxy/classify.h"
 #include "proxy/fetch.h"
 #include "proxy/reply.h"
 
@@ -32,6 +33,7 @@ static enum step carry(struct request *request)
     }
     if (!fetch->upload.to && !fetch->download.to)
         return STEP_DONE;
+    request_note_progress(request);
     bool draining = request->worker->draining;
     if (deadline_allows(&client->deadline, fetch_progress(fetch) + client->conn->bytes_out,
                         draining ? QUIET_WHILE_DRAINING : request->config->timeouts.tunnel))
@@ -46,6 +48,10 @@ static enum step open_tunnel(struct request *request, struct str greeting)
     struct fetch *fetch = request->fetch;
     struct conn *client = request->client->conn, *server = fetch->upstream.conn;
     request->keep_alive = false;
+    class_from_response(request, &server->peer, STR(""));
+    conn_set_dscp(server, class_dscp(request));
+    if (!class_limit(request, client) || !class_limit(request, server))
+        return STEP_BROKEN;
     deadline_clear(&fetch->deadline);
     relay_init(&fetch->upload, client, &raw, server, false, &fetch->arena);
     relay_init(&fetch->download, server, &raw, client, false, &fetch->arena);

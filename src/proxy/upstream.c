@@ -1,5 +1,7 @@
 #include "proxy/upstream.h"
 
+#include "proxy/classify.h"
+
 #include <errno.h>
 
 static enum io fail(struct trouble *trouble, enum problem problem, const char *cause)
@@ -78,6 +80,13 @@ static bool leads_back_here(const struct config *config, const struct conn *conn
     return false;
 }
 
+static enum io connected(struct upstream *upstream, struct request *request)
+{
+    class_from_server(request, &upstream->conn->peer);
+    conn_set_dscp(upstream->conn, class_dscp(request));
+    return IO_DONE;
+}
+
 static enum io dial(struct upstream *upstream, struct request *request, struct deadline *deadline,
                     struct trouble *trouble)
 {
@@ -96,6 +105,7 @@ static enum io dial(struct upstream *upstream, struct request *request, struct d
         counters_add(&request->worker->counters, COUNTER_ORIGIN_CONNECTIONS_OPENED, 1);
         if (leads_back_here(request->config, upstream->conn))
             return fail(trouble, PROBLEM_LOOP, NULL);
+        return connected(upstream, request);
     }
     return outcome;
 }
@@ -113,9 +123,9 @@ enum io upstream_connect(struct upstream *upstream, struct request *request,
         if (resolved != IO_DONE)
             return resolved;
         if (request->head.method != HTTP_CONNECT && reuse(upstream, request, deadline->task))
-            return IO_DONE;
+            return connected(upstream, request);
         upstream->state = UPSTREAM_DIALING;
-        dial_start(&upstream->dial, &upstream->allowed, deadline->task);
+        dial_start(&upstream->dial, &upstream->allowed, class_dscp(request), deadline->task);
     }
     return dial(upstream, request, deadline, trouble);
 }
@@ -130,6 +140,7 @@ void upstream_end(struct upstream *upstream, struct request *request, bool reusa
         counters_add(&worker->counters, COUNTER_ORIGIN_BYTES_SENT, (int64_t)conn->bytes_out);
         counters_add(&worker->counters, COUNTER_ORIGIN_BYTES_RECEIVED, (int64_t)conn->bytes_in);
         conn->bytes_in = conn->bytes_out = 0;
+        class_lift_limit(conn);
     }
     if (conn && reusable)
         pool_put(&worker->pool, conn, upstream->owner, request->config->timeouts.origin_idle);

@@ -74,7 +74,7 @@ struct worker *worker_start(struct proxy *proxy, struct error *error)
         list_init(&worker->fetches);
         pool_init(&worker->pool,
                   MIN(POOL_MAX_IDLE, acceptor_descriptors() / 4 / proxy->config->workers));
-        if ((worker->setup = setup_new(proxy->config, proxy->instance)) &&
+        if ((worker->setup = setup_new(proxy->config, proxy)) &&
             (worker->log = log_queue_new(proxy->log)) && (worker->loop = loop_spawn("worker"))) {
             loop_call(worker->loop, begin, worker);
             return worker;
@@ -88,7 +88,7 @@ struct worker *worker_start(struct proxy *proxy, struct error *error)
 
 bool worker_prepare(struct worker *worker, const struct config *config)
 {
-    worker->prepared = setup_new(config, worker->proxy->instance);
+    worker->prepared = setup_new(config, worker->proxy);
     return worker->prepared != NULL;
 }
 

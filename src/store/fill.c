@@ -86,12 +86,13 @@ static bool has_met_saved_run(const struct fill *fill)
     return at >= fill->position + WORTH_FINISHING && !fill->ignores_ranges;
 }
 
-/* When nothing is stored, the fastest reader sets the pace, and the others fetch what they miss. */
-static enum fill_room room_while_passing(struct fill *fill)
+/* The fastest reader sets the pace, and may be up to `lead` behind. */
+static enum fill_room room_from_readers(struct fill *fill, uint64_t lead)
 {
     enum fill_room room = FILL_STOP;
     LIST_EACH(reader, &fill->object->spool->readers, struct reader, link) {
-        if (relies_on(reader, fill) && reader->position + SPOOL_WINDOW >= fill->position)
+        if (relies_on(reader, fill) &&
+            fill->position - MIN(fill->position, reader->position) <= lead)
             return FILL_GO;
         if (relies_on(reader, fill))
             room = FILL_WAIT_FOR_READERS;
@@ -102,9 +103,11 @@ static enum fill_room room_while_passing(struct fill *fill)
 static enum fill_room room_while_storing(struct fill *fill)
 {
     struct spool *spool = fill->object->spool;
-    bool is_wanted = fill->unattended || fill->end - fill->position <= WORTH_FINISHING;
-    LIST_EACH(reader, &spool->readers, struct reader, link)
-        is_wanted |= relies_on(reader, fill);
+    enum fill_room room = room_from_readers(fill, fill->paced ? SPOOL_BLOCK : UINT64_MAX);
+    if (room == FILL_WAIT_FOR_READERS)
+        return room;
+    bool is_wanted =
+        room == FILL_GO || fill->unattended || fill->end - fill->position <= WORTH_FINISHING;
     if (!is_wanted || has_met_saved_run(fill))
         return FILL_STOP;
     return spool->for_memory || spool->unsaved_bytes < SPOOL_WINDOW ? FILL_GO : FILL_WAIT_FOR_DISK;
@@ -116,7 +119,7 @@ enum fill_room fill_room(struct fill *fill)
     pthread_mutex_lock(&spool->lock);
     enum fill_room room = FILL_GO;
     if (fill->position < fill->end)
-        room = spool->passing ? room_while_passing(fill) : room_while_storing(fill);
+        room = spool->passing ? room_from_readers(fill, SPOOL_WINDOW) : room_while_storing(fill);
     fill->waiting = room == FILL_WAIT_FOR_READERS || room == FILL_WAIT_FOR_DISK;
     /* No reader that comes from now on may count on this fill. */
     if (room == FILL_STOP)

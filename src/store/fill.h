@@ -17,7 +17,8 @@ struct fill {
     bool confirmed;      /* the origin has begun to answer, with the right version */
     bool ignores_ranges; /* it sent everything when asked for a part */
     bool outgrew;        /* its unknown length has proved too great for every tier */
-    bool unattended;     /* go on when no reader is left */
+    bool paced; /* stay close to the readers, so that their limits hold on the origin's link too */
+    bool unattended; /* go on when no reader is left */
 };
 
 /* Opens a fill for bytes that are on their way; the caller keeps its reference to `object`. */

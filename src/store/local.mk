@@ -3,6 +3,8 @@ libwebcache_a_SOURCES += \
 	src/store/blob.h \
 	src/store/catalog.c \
 	src/store/catalog.h \
+	src/store/classes.c \
+	src/store/classes.h \
 	src/store/fill.c \
 	src/store/fill.h \
 	src/store/flight.c \

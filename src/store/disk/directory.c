@@ -24,8 +24,9 @@ struct survey {
 
 static bool is_known_name(const char *name)
 {
-    static const char *const names[] = {DISK_STATE_NAME, DISK_SNAPSHOT_NAME, DISK_NEW_SNAPSHOT_NAME,
-                                        DISK_JOURNAL_NAME, LOST_AND_FOUND};
+    static const char *const names[] = {DISK_STATE_NAME,        DISK_SNAPSHOT_NAME,
+                                        DISK_NEW_SNAPSHOT_NAME, DISK_JOURNAL_NAME,
+                                        DISK_NOTE_NAME,         LOST_AND_FOUND};
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (strcmp(name, names[i]) == 0)
             return true;

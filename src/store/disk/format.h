@@ -8,6 +8,7 @@
 #define DISK_STATE_NAME "webcache.state"
 #define DISK_SNAPSHOT_NAME "webcache.index"
 #define DISK_NEW_SNAPSHOT_NAME "webcache.index.new"
+#define DISK_NOTE_NAME "webcache.classes"
 #define DISK_JOURNAL_NAME "webcache.journal"
 
 enum {

@@ -44,6 +44,7 @@ struct disk {
     pthread_cond_t keeper_wake;
 
     pthread_mutex_t state_lock;
+    bool has_room_for_note; /* for the job that writes it */
 
     /* The keeper's; before it starts and after it ends, the main thread's. */
     uint64_t epoch, snapshot_bytes, journal_len, journal_bytes;

@@ -2,6 +2,8 @@ libwebcache_a_SOURCES += \
 	src/store/disk/catalog.h \
 	src/store/disk/catalog_load.c \
 	src/store/disk/catalog_save.c \
+	src/store/disk/classes.c \
+	src/store/disk/classes.h \
 	src/store/disk/directory.c \
 	src/store/disk/directory.h \
 	src/store/disk/disk.c \

@@ -1,0 +1,41 @@
+/* Limits the rate at which connections send, with token buckets that any threads may share. */
+#pragma once
+
+#include "net/loop.h"
+
+#include <stdatomic.h>
+
+/* What a bucket saves up while idle. It also makes up for timers that fire late. */
+#define BUCKET_DEPTH MILLISECONDS(50)
+
+/* A zeroed bucket is full. It is one number: the time at which all that was taken from it will have
+ * been earned. Takers queue by moving that on, so they are served in turn. */
+struct bucket {
+    _Atomic int64_t earned_at_ns;
+};
+
+struct pace_limit {
+    struct bucket *bucket;
+    uint64_t bytes_a_second;
+};
+
+/* One sender's way through its limits, the narrowest first. */
+struct pace {
+    struct pace_limit limits[2];
+    size_t limit_count;
+    size_t limits_passed; /* by `pending` */
+    size_t pending, credit;
+    usec_t not_before;
+    struct deadline deadline;
+};
+
+void pace_init(struct pace *pace, const struct pace_limit *limits, size_t count, struct task *task);
+void pace_free(struct pace *pace);
+
+/* How many of `wanted` bytes may be sent now. After 0, the task will run when some may. */
+size_t pace_allow(struct pace *pace, size_t wanted);
+
+static inline void pace_spend(struct pace *pace, size_t count)
+{
+    pace->credit -= count;
+}

@@ -1,0 +1,36 @@
+#include "store/classes.h"
+
+#include "policy/classes.h"
+#include "store/disk/classes.h"
+#include "store/internal.h"
+
+void store_set_weights(struct store *store, const double weights[POLICY_MAX_CLASSES])
+{
+    store_lock(store);
+    bool done = policy_set_weights(store->memory.policy, weights, clock_in_seconds(clock_wall()));
+    store_unlock(store);
+    for (size_t i = 0; i < store->volumes.count; i++)
+        done &= disk_set_weights(store->volumes.items[i].disk, weights);
+    if (!done)
+        DIAG_RARELY("out of memory, so the classes' weights are not in force yet");
+}
+
+void store_class_bytes(struct store *store, uint64_t bytes[POLICY_MAX_CLASSES])
+{
+    store_lock(store);
+    for (unsigned slot = 0; slot < POLICY_MAX_CLASSES; slot++)
+        bytes[slot] = policy_class_bytes(store->memory.policy, slot);
+    store_unlock(store);
+    for (size_t i = 0; i < store->volumes.count; i++)
+        disk_add_class_bytes(store->volumes.items[i].disk, bytes);
+}
+
+void store_read_note(struct store *store, struct buf *out)
+{
+    disk_read_note(store->volumes.items[0].disk, out);
+}
+
+void store_write_note(struct store *store, struct str text)
+{
+    disk_write_note(store->volumes.items[0].disk, text);
+}

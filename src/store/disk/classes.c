@@ -1,0 +1,68 @@
+#include "store/disk/classes.h"
+
+#include "base/mem.h"
+#include "policy/classes.h"
+#include "store/disk/fs.h"
+#include "store/disk/space.h"
+
+#include <unistd.h>
+
+bool disk_set_weights(struct disk *disk, const double weights[POLICY_MAX_CLASSES])
+{
+    /* Lent, since splitting or joining the queues sorts every entry. */
+    bool done = policy_set_weights(ledger_lend_policy(&disk->ledger), weights,
+                                   clock_in_seconds(clock_wall()));
+    ledger_return_policy(&disk->ledger);
+    return done;
+}
+
+void disk_add_class_bytes(struct disk *disk, uint64_t bytes[POLICY_MAX_CLASSES])
+{
+    ledger_lock_policy(&disk->ledger);
+    for (unsigned slot = 0; slot < POLICY_MAX_CLASSES; slot++)
+        bytes[slot] += policy_class_bytes(disk->ledger.policy, slot);
+    ledger_unlock(&disk->ledger);
+}
+
+void disk_read_note(struct disk *disk, struct buf *out)
+{
+    int fd = disk_fs_open(disk->directory.fd, DISK_NOTE_NAME, O_RDONLY);
+    char *room = fd < 0 ? NULL : buf_reserve(out, DISK_MAX_NOTE);
+    ssize_t count = room ? disk_fs_read(fd, room, DISK_MAX_NOTE, 0) : 0;
+    out->len += (size_t)MAX(count, 0);
+    disk_fs_close(fd);
+}
+
+struct note {
+    struct disk_job job;
+    struct disk *disk;
+    size_t len;
+    char text[];
+};
+
+static void write_note(struct disk_job *job)
+{
+    struct note *note = CONTAINER_OF(job, struct note, job);
+    struct disk *disk = note->disk;
+    if (!disk->has_room_for_note)
+        disk->has_room_for_note =
+            disk_space_claim(disk, DISK_NO_NODE, 0, ROUND_UP(DISK_MAX_NOTE, disk->directory.unit));
+    int fd = -1;
+    if (disk->has_room_for_note)
+        fd = disk_fs_open(disk->directory.fd, DISK_NOTE_NAME, O_WRONLY | O_CREAT);
+    /* In place, so that there is never a moment without one. */
+    if (fd >= 0 && disk_fs_write(fd, (struct str){note->text, note->len}, 0))
+        (void)!ftruncate(fd, (off_t)note->len);
+    disk_fs_close(fd);
+    mem_free(note);
+}
+
+void disk_write_note(struct disk *disk, struct str text)
+{
+    struct note *note = text.len <= DISK_MAX_NOTE ? mem_alloc(sizeof *note + text.len) : NULL;
+    if (!note)
+        return;
+    *note = (struct note){.job.run = write_note, .disk = disk, .len = text.len};
+    memcpy(note->text, text.data, text.len);
+    disk_submit(disk, 0, &note->job);
+}

@@ -1,0 +1,21 @@
+/* Classes of traffic in a cache directory: their weights, and the note that keeps their names and
+ * weights beside the entries that refer to them. All are CONTROL, as in disk.h. */
+#pragma once
+
+#include "store/disk/disk.h"
+
+enum {
+    DISK_MAX_NOTE = 4096
+};
+
+/* As policy_set_weights. */
+bool disk_set_weights(struct disk *disk, const double weights[POLICY_MAX_CLASSES]);
+
+/* Adds what each class holds here to `bytes`. */
+void disk_add_class_bytes(struct disk *disk, uint64_t bytes[POLICY_MAX_CLASSES]);
+
+/* Appends the note, if there is one. Its reader must expect damage. */
+void disk_read_note(struct disk *disk, struct buf *out);
+
+/* Replaces the note, in a job. A failure only loses it. */
+void disk_write_note(struct disk *disk, struct str text);
