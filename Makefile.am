@@ -1,7 +1,7 @@
 # One Makefile builds everything; each folder lists its own files in local.mk.
 
 AM_CPPFLAGS = -D_GNU_SOURCE -include config.h -iquote $(srcdir)/src -iquote $(srcdir)/tests \
-	$(DEPS_CFLAGS) $(COMPRESSION_CFLAGS)
+	-DSYSCONFDIR='"$(sysconfdir)"' $(DEPS_CFLAGS) $(COMPRESSION_CFLAGS)
 AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
 	-Wmissing-prototypes -Wwrite-strings -Wundef -fstack-protector-strong \
 	-fstack-clash-protection $(EXTRA_CFLAGS)
@@ -17,7 +17,7 @@ noinst_PROGRAMS =
 man_MANS =
 dist_man_MANS = man/webcache.8
 CLEANFILES =
-EXTRA_DIST = LICENSE CONTRIBUTING.md bench docs scripts $(wildcard $(srcdir)/tests/e2e)
+EXTRA_DIST = LICENSE CONTRIBUTING.md bench docs scripts tests/e2e
 
 check_PROGRAMS = unit-tests
 unit_tests_SOURCES = tests/unit/main.c tests/unit/unit.h

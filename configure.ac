@@ -26,5 +26,10 @@ AC_ARG_WITH([sanitizer],
     [EXTRA_CFLAGS="$EXTRA_CFLAGS -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2"])
 AC_SUBST([EXTRA_CFLAGS])
 
+# An install for the whole machine keeps its configuration and data where an administrator looks.
+AS_CASE([${prefix%/}], [NONE | /usr | /usr/local], [
+    AS_IF([test "$sysconfdir" = '${prefix}/etc'], [sysconfdir=/etc])
+    AS_IF([test "$localstatedir" = '${prefix}/var'], [localstatedir=/var])])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

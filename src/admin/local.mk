@@ -1,4 +1,6 @@
 libwebcache_a_SOURCES += \
+	src/admin/bequest.c \
+	src/admin/bequest.h \
 	src/admin/command.c \
 	src/admin/command.h \
 	src/admin/command_service.c \
@@ -11,6 +13,8 @@ libwebcache_a_SOURCES += \
 	src/admin/control_socket.h \
 	src/admin/dashboard.c \
 	src/admin/dashboard.h \
+	src/admin/family.c \
+	src/admin/family.h \
 	src/admin/metrics.c \
 	src/admin/metrics.h \
 	src/admin/own_name.c \
@@ -24,10 +28,19 @@ libwebcache_a_SOURCES += \
 	src/admin/routes.h \
 	src/admin/service.c \
 	src/admin/service.h \
+	src/admin/service_actions.c \
+	src/admin/service_open.c \
+	src/admin/service_state.h \
 	src/admin/stats.c \
 	src/admin/stats.h \
 	src/admin/stats_json.c \
-	src/admin/stats_json.h
+	src/admin/stats_json.h \
+	src/admin/systemd.c \
+	src/admin/systemd.h \
+	src/admin/upgrade.c \
+	src/admin/upgrade.h \
+	src/admin/watchdog.c \
+	src/admin/watchdog.h
 
 # Also the files that the daemon serves, each as a `struct str`.
 page_files = \

@@ -13,9 +13,7 @@
 #include <stdlib.h>
 #include <sys/file.h>
 #include <sys/resource.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 bool process_find_user(const char *name, struct identity *user, struct error *error)
@@ -80,6 +78,17 @@ bool process_provide_directory(const char *path, const struct identity *user, st
     return ok;
 }
 
+void process_provide_own_folder(const char *file, const struct identity *user)
+{
+    char folder[PATH_MAX];
+    struct error error;
+    const char *slash = file ? strrchr(file, '/') : NULL;
+    if (slash && str_ends_with(str_between(file, slash), STR("/" PACKAGE)) &&
+        str_to_c(str_between(file, slash), folder, sizeof folder) && access(folder, F_OK) != 0 &&
+        !process_provide_directory(folder, user, &error))
+        diag(DIAG_WARNING, "%s", error.text);
+}
+
 void process_prepare(void)
 {
     struct rlimit files;
@@ -91,11 +100,28 @@ void process_prepare(void)
     signal(SIGXFSZ, SIG_IGN);
 }
 
-int process_lock_pid_file(const char *path, struct error *error)
+/* Never empty on the way, for whoever reads it just then. */
+bool process_write_pid_file(int fd, pid_t pid)
 {
+    char text[24];
+    int len = snprintf(text, sizeof text, "%ld\n", (long)pid);
+    return pwrite(fd, text, (size_t)len, 0) == len && ftruncate(fd, len) == 0;
+}
+
+static bool is_open_as(const char *path, int fd)
+{
+    struct stat named, held;
+    if (stat(path, &named) != 0)
+        return errno == EACCES;
+    return fstat(fd, &held) == 0 && named.st_dev == held.st_dev && named.st_ino == held.st_ino;
+}
+
+int process_lock_pid_file(const char *path, int inherited, struct error *error)
+{
+    if (inherited >= 0 && is_open_as(path, inherited))
+        return fcntl(inherited, F_DUPFD_CLOEXEC, 0);
     int fd = open(path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0644);
-    if (fd >= 0 && flock(fd, LOCK_EX | LOCK_NB) == 0 && ftruncate(fd, 0) == 0 &&
-        dprintf(fd, "%ld\n", (long)getpid()) > 0)
+    if (fd >= 0 && flock(fd, LOCK_EX | LOCK_NB) == 0 && process_write_pid_file(fd, getpid()))
         return fd;
     if (errno == EWOULDBLOCK)
         error_set(error, "webcache is already running: %s is locked", path);
@@ -112,22 +138,4 @@ void process_unlock_pid_file(const char *path, int fd)
     if (unlink(path) != 0 && ftruncate(fd, 0) != 0)
         diag(DIAG_WARNING, "cannot remove %s: %m", path);
     close(fd);
-}
-
-void process_notify(const char *state)
-{
-    /* Connected at the first call, while we may still be root. */
-    static int fd = -1;
-    struct str name = str_from(getenv("NOTIFY_SOCKET"));
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (fd < 0 && name.len && str_to_c(name, address.sun_path, sizeof address.sun_path)) {
-        if (address.sun_path[0] == '@')
-            address.sun_path[0] = '\0';
-        fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-        if (connect(fd, (struct sockaddr *)&address,
-                    offsetof(struct sockaddr_un, sun_path) + name.len) != 0)
-            diag(DIAG_WARNING, "cannot reach the service manager at %s: %m", name.data);
-    }
-    if (fd >= 0 && state[0])
-        send(fd, state, strlen(state), MSG_NOSIGNAL);
 }

@@ -1,4 +1,4 @@
-/* The daemon as a Unix process: its user, its PID file and its service manager. */
+/* The daemon as a Unix process: its user, its folders and its PID file. */
 #pragma once
 
 #include "base/diag.h"
@@ -19,13 +19,16 @@ MUST_CHECK bool process_become(const struct identity *user, struct error *error)
 MUST_CHECK bool process_provide_directory(const char *path, const struct identity *user,
                                           struct error *error);
 
+/* The same for the folder of `file`, which may be NULL, if that is missing and is named webcache,
+ * as /run/webcache is after a boot. Any other missing folder is more likely a mistake. */
+void process_provide_own_folder(const char *file, const struct identity *user);
+
 /* Takes all the descriptors allowed, and ignores the signals that a failed write would raise. */
 void process_prepare(void);
 
 /* Locks the PID file and writes it. The lock, not the content, shows that a daemon is running.
- * Returns a descriptor for process_unlock_pid_file, or -1. */
-MUST_CHECK int process_lock_pid_file(const char *path, struct error *error);
+ * Returns a descriptor for process_unlock_pid_file, or -1. If `inherited` is that file, the lock
+ * is shared with the process that handed it over, which writes the new number. */
+MUST_CHECK int process_lock_pid_file(const char *path, int inherited, struct error *error);
+MUST_CHECK bool process_write_pid_file(int fd, pid_t pid);
 void process_unlock_pid_file(const char *path, int fd);
-
-/* Tells systemd, if it is listening: "READY=1" and so on. */
-void process_notify(const char *state);

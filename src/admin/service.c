@@ -1,155 +1,239 @@
-#include "admin/service.h"
-
-#include "admin/control.h"
-#include "admin/routes.h"
-#include "net/loop.h"
-#include "proxy/proxy.h"
+/* The main thread's loop: what signals and relatives ask for, and when the process may end. */
+#include "admin/service_state.h"
+#include "admin/systemd.h"
+#include "store/handover.h"
 
 #include <event2/event.h>
+#include <malloc.h>
 #include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
-#define IDLE_POLL MILLISECONDS(10)
+#define POLL_WHILE_STOPPING MILLISECONDS(10)
+#define POLL_WHILE_RETIRED MILLISECONDS(100)
 
-static const int handled_signals[] = {SIGHUP, SIGUSR1, SIGUSR2, SIGTERM, SIGINT};
+/* How long other processes are waited for, once transfers have been cut. */
+#define FAMILY_PATIENCE SECONDS(1)
 
-struct service {
-    const struct config *first_config;
-    struct proxy *proxy;
-    struct control *control;
-    struct event signals[COUNT_OF(handled_signals)];
-    struct task stopping;
-    struct deadline poll;
-    usec_t stop_by; /* 0 while running */
-};
+static const int handled_signals[] = {SIGHUP, SIGUSR1, SIGUSR2, SIGTERM, SIGINT, SIGCHLD};
 
-static bool reload(void *context, struct error *error)
+static void request(struct service *service, enum word word)
 {
-    struct service *service = context;
-    process_notify("RELOADING=1");
-    struct config *config = config_load(service->first_config->path, error);
-    bool ok = config && proxy_reload(service->proxy, config, error);
-    if (ok) {
-        if (config_needs_restart(service->first_config, config, error)) {
-            error_prefix(error, "only a restart can change ");
-            diag(DIAG_WARNING, "%s", error->text);
-        }
-        diag(DIAG_NOTICE, "configuration reloaded");
-    } else {
-        diag(DIAG_ERROR, "%s; keeping the old configuration", error->text);
-    }
-    config_release(config);
-    process_notify("READY=1");
-    return ok;
+    service->requests |= 1U << word;
+    task_wake(&service->task);
 }
 
-static bool rotate(void *context, struct error *error UNUSED)
+static bool take_request(struct service *service, enum word word)
 {
-    access_log_reopen(((struct service *)context)->proxy->log);
-    return true;
+    bool requested = service->requests >> word & 1;
+    service->requests &= ~(1U << word);
+    return requested;
 }
 
-static bool upgrade(void *context UNUSED, struct error *error)
-{
-    return error_set(error, "this version cannot upgrade in place; restart it instead");
-}
+/* Stopping */
 
-static void await_idle(struct task *task)
+static void stop_within(struct service *service, usec_t time)
 {
-    struct service *service = CONTAINER_OF(task, struct service, stopping);
-    if (proxy_is_idle(service->proxy) || loop_now() >= service->stop_by)
-        loop_stop();
-    else
-        deadline_set(&service->poll, IDLE_POLL);
-}
-
-/* A second request to stop does not wait for transfers. */
-static void stop(struct service *service)
-{
-    if (service->stop_by) {
-        service->stop_by = loop_now();
-    } else {
-        process_notify("STOPPING=1");
-        service->stop_by = loop_now() + service->proxy->config->timeouts.shutdown;
+    usec_t stop_by = clock_monotonic() + time;
+    if (!service->stop_by && service->is_in_charge)
+        systemd_notify("STOPPING=1");
+    if (!service->stop_by && service->proxy)
         proxy_drain(service->proxy);
+    if (!service->stop_by || stop_by < service->stop_by)
+        service->stop_by = stop_by;
+}
+
+/* A retired process stops alone, unless it stands for the whole service. */
+static void obey_stop(struct service *service, enum word word)
+{
+    stop_within(service, word == WORD_CUT ? 0 : service->stop_time);
+    if (service->is_in_charge)
+        family_tell(&service->family, word, STR(""));
+}
+
+static bool may_end(struct service *service)
+{
+    usec_t now = clock_monotonic();
+    usec_t overdue = service->stop_by ? now - service->stop_by : -1;
+    if (service->is_in_charge && overdue >= 0)
+        family_tell(&service->family, WORD_CUT, STR(""));
+    bool family_is_done = service->is_in_charge ? family_is_drained(&service->family)
+                                                : !family_has_unsent(&service->family);
+    return (overdue >= 0 || proxy_is_idle(service->proxy)) &&
+           (overdue >= FAMILY_PATIENCE || family_is_done);
+}
+
+/* By now the idle connections are gone, and with them all use for the memory tier. */
+static void shed_memory_if_due(struct service *service)
+{
+    if (!service->shed_at || clock_monotonic() < service->shed_at)
+        return;
+    service->shed_at = 0;
+    store_shed_memory(service->proxy->store);
+    malloc_trim(0);
+}
+
+static void review(struct service *service)
+{
+    if (!service->proxy) {
+        if (list_is_empty(&service->family.relatives))
+            loop_stop();
+        else if (service->stop_by)
+            family_tell(&service->family, WORD_DRAINED, STR(""));
+    } else if (service->stop_by || !service->is_in_charge) {
+        shed_memory_if_due(service);
+        if (may_end(service))
+            loop_stop();
+        else
+            deadline_set(&service->poll,
+                         service->stop_by ? POLL_WHILE_STOPPING : POLL_WHILE_RETIRED);
     }
-    await_idle(&service->stopping);
+}
+
+/* Requests */
+
+static void act_or_pass_on(struct service *service, enum word word,
+                           bool (*action)(void *context, struct error *error))
+{
+    if (!take_request(service, word))
+        return;
+    if (service->is_in_charge)
+        action(service, &(struct error){0});
+    else
+        family_tell(&service->family, word, STR(""));
+}
+
+static void attend(struct task *task)
+{
+    struct service *service = CONTAINER_OF(task, struct service, task);
+    struct control_actions actions = service_actions(service);
+    if (take_request(service, WORD_STOP))
+        obey_stop(service, WORD_STOP);
+    if (take_request(service, WORD_CUT))
+        obey_stop(service, WORD_CUT);
+    act_or_pass_on(service, WORD_ROTATE, actions.rotate);
+    act_or_pass_on(service, WORD_RELOAD, actions.reload);
+    act_or_pass_on(service, WORD_UPGRADE, actions.upgrade);
+    review(service);
+}
+
+/* A supervisor starts the service anew only when all of it has gone. */
+static void lose_successor(struct service *service)
+{
+    service->is_orphan = !service->stop_by;
+    if (service->is_orphan && (service->stays || systemd_is_present()))
+        request(service, WORD_CUT);
+    task_wake(&service->task);
+}
+
+static void hear(struct family *family, struct relative *from, enum word word, struct str text)
+{
+    struct service *service = CONTAINER_OF(family, struct service, family);
+    bool is_retired = service->upgrade.successor > 0 && !service->is_in_charge;
+    upgrade_hear(&service->upgrade, word, text);
+    if (word == WORD_PURGE && service->proxy)
+        store_purge(service->proxy->store, text);
+    else if (word == WORD_DRAINED)
+        from->drained = true;
+    else if (word == WORD_GONE && is_retired)
+        lose_successor(service);
+    else if (word == WORD_ROTATE && is_retired && service->proxy)
+        access_log_reopen(service->proxy->log);
+    else if (word == WORD_STOP || word == WORD_CUT || !is_retired)
+        request(service, word);
+}
+
+/* systemd learns how its main process died only if nobody else has reaped it. */
+static void reap_children(struct service *service)
+{
+    pid_t successor = service->upgrade.successor;
+    siginfo_t end = {0};
+    if (getpid() == 1 || (service->stays && !service->is_in_charge))
+        while (waitpid(-1, NULL, WNOHANG) > 0)
+            continue;
+    else if (successor > 0 &&
+             waitid(P_PID, (id_t)successor, &end, WEXITED | WNOHANG | WNOWAIT) == 0 &&
+             (end.si_status == 0 || !systemd_is_present()))
+        waitpid(successor, NULL, WNOHANG);
 }
 
 static void on_signal(evutil_socket_t number, short what UNUSED, void *argument)
 {
     struct service *service = argument;
-    if (number == SIGTERM || number == SIGINT)
-        stop(service);
-    else if (number == SIGUSR1)
-        access_log_reopen(service->proxy->log);
-    else if (number == SIGUSR2)
-        diag(DIAG_WARNING, "this version cannot upgrade in place; restart it instead");
-    else if (!service->stop_by)
-        reload(service, &(struct error){0});
-}
-
-static bool start(struct service *service, struct config *config, struct error *error)
-{
-    struct identity user;
-    if (!process_find_user(config->user, &user, error))
-        return false;
-    struct log_owner owner = {user.uid, user.gid};
-    if (!(service->proxy = proxy_open(config, user.changes ? &owner : NULL, error)))
-        return false;
-    service->proxy->serve_own_page = routes_serve;
-    for (size_t i = 0; i < config->cache.disk.count; i++)
-        if (!process_provide_directory(config->cache.disk.items[i].path, &user, error))
-            return false;
-    if (!(service->control = control_open(config->control_socket, &user, error)))
-        return false;
-    process_notify("");
-    return process_become(&user, error) && proxy_start(service->proxy, error);
-}
-
-static void announce(const struct config *config)
-{
-    for (size_t i = 0; i < config->listen.count; i++)
-        diag(DIAG_NOTICE, "listening on %s", address_format(&config->listen.items[i]).text);
-    diag(DIAG_NOTICE, "ready");
-    process_notify("READY=1");
-}
-
-static bool serve(struct config *config, struct error *error)
-{
-    struct service service = {.first_config = config};
-    struct loop *loop = loop_new();
-    if (!loop)
-        return error_set(error, "cannot start an event loop: %m");
-    task_init(&service.stopping, await_idle);
-    deadline_init(&service.poll, &service.stopping);
-    /* From here on, a signal waits for the loop instead of ending the process. */
-    for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
-        evsignal_assign(&service.signals[i], loop_events(), handled_signals[i], on_signal,
-                        &service);
-        evsignal_add(&service.signals[i], NULL);
+    if (number == SIGCHLD) {
+        reap_children(service);
+    } else if (number == SIGTERM || number == SIGINT) {
+        /* A second request to stop does not wait for transfers. */
+        enum word word = service->stop_signals++ ? WORD_CUT : WORD_STOP;
+        if (service->stays && !service->is_in_charge)
+            family_tell(&service->family, word, STR(""));
+        request(service, word);
+    } else {
+        request(service, number == SIGHUP    ? WORD_RELOAD
+                         : number == SIGUSR1 ? WORD_ROTATE
+                                             : WORD_UPGRADE);
     }
-    bool started = start(&service, config, error);
-    if (started) {
-        control_start(service.control, service.proxy,
-                      &(struct control_actions){&service, reload, rotate, upgrade});
-        announce(config);
+}
+
+/* The whole run */
+
+static bool serve(struct service *service, struct bequest *bequest)
+{
+    struct error error;
+    if (bequest->predecessor >= 0 &&
+        !(service->upgrade.other = family_add(&service->family, bequest->predecessor, false)))
+        return false;
+    bool opened = service_open(service, bequest, &error);
+    if (opened)
         loop_run();
-    }
-    control_close(service.control);
-    if (service.proxy)
-        proxy_close(service.proxy);
-    loop_free(loop);
-    return started;
+    else if (service->upgrade.other && !service->upgrade.other->gone)
+        relative_tell(service->upgrade.other, WORD_FAILED, str_from(error.text));
+    else
+        diag(DIAG_ERROR, "%s", error.text);
+    service_close(service);
+    if (!opened || service->is_in_charge || !service->stays)
+        return opened;
+
+    malloc_trim(0);
+    task_wake(&service->task);
+    loop_run();
+    if (service->is_orphan)
+        diag(DIAG_ERROR, "the process that was serving has died");
+    return !service->is_orphan;
 }
 
-bool service_run(struct config *config, struct error *error)
+bool service_run(const struct service_options *options)
 {
+    struct bequest bequest;
+    bequest_receive(&bequest);
     process_prepare();
-    int pid_file = config->pid_file ? process_lock_pid_file(config->pid_file, error) : -1;
-    if (config->pid_file && pid_file < 0)
+    struct loop *loop = loop_new();
+    if (!loop) {
+        diag(DIAG_ERROR, "cannot start an event loop: %m");
         return false;
-    bool served = serve(config, error);
-    if (config->pid_file)
-        process_unlock_pid_file(config->pid_file, pid_file);
+    }
+    struct service service = {
+        .options = options,
+        .pid_file = -1,
+        .upgrade.family = &service.family,
+        .stays = getpid() == 1 || (options->stays && bequest.predecessor < 0),
+    };
+    family_init(&service.family, hear);
+    task_init(&service.task, attend);
+    deadline_init(&service.poll, &service.task);
+    /* From here on, a signal waits for the loop instead of ending the process. */
+    struct event signals[COUNT_OF(handled_signals)];
+    for (size_t i = 0; i < COUNT_OF(signals); i++) {
+        evsignal_assign(&signals[i], loop_events(), handled_signals[i], on_signal, &service);
+        evsignal_add(&signals[i], NULL);
+    }
+    bool served = serve(&service, &bequest);
+
+    /* Freeing the loop restores the default actions, and a late signal must not spoil the exit. */
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, NULL);
+    family_free(&service.family);
+    loop_free(loop);
     return served;
 }

@@ -1,7 +1,13 @@
-/* The daemon's life on the main thread: start, signals, reload and stop. */
+/* The daemon's life on the main thread: start, signals, reload, upgrade and stop. */
 #pragma once
 
 #include "config/config.h"
 
-/* Serves until told to stop. False if it could not start. */
-MUST_CHECK bool service_run(struct config *config, struct error *error);
+struct service_options {
+    const char *config_path; /* NULL for the defaults */
+    char *const *arguments;  /* for a successor */
+    bool stays;              /* after an upgrade, until the service ends; process 1 always does */
+};
+
+/* Serves until told to stop. Reports its own failure. */
+MUST_CHECK bool service_run(const struct service_options *options);

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <syslog.h>
 
 bool error_set(struct error *error, const char *format, ...)
 {
@@ -28,10 +29,19 @@ bool error_prefix(struct error *error, const char *format, ...)
     return false;
 }
 
+static bool uses_priorities;
+
+void diag_use_priorities(void)
+{
+    uses_priorities = true;
+}
+
 void diag(enum diag_level level, const char *format, ...)
 {
     static const char *const labels[] = {
         [DIAG_ERROR] = "error: ", [DIAG_WARNING] = "warning: ", [DIAG_NOTICE] = ""};
+    static const int priorities[] = {
+        [DIAG_ERROR] = LOG_ERR, [DIAG_WARNING] = LOG_WARNING, [DIAG_NOTICE] = LOG_NOTICE};
     char message[2048];
     va_list arguments;
     va_start(arguments, format);
@@ -40,7 +50,10 @@ void diag(enum diag_level level, const char *format, ...)
     for (char *at = message; *at; at++)
         if ((unsigned char)*at < ' ' || *at == 0x7f)
             *at = '?';
-    fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, labels[level], message);
+    if (uses_priorities)
+        fprintf(stderr, "<%d>%s%s\n", priorities[level], labels[level], message);
+    else
+        fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, labels[level], message);
 }
 
 bool diag_is_due(_Atomic usec_t *quiet_until)

@@ -22,6 +22,10 @@ enum diag_level {
 /* Writes one line to stderr, with control characters replaced. Any thread. */
 PRINTF_LIKE(2, 3) void diag(enum diag_level level, const char *format, ...);
 
+/* From now on, lines start with a syslog priority for systemd's journal, instead of the program's
+ * name. Before any thread starts. */
+void diag_use_priorities(void);
+
 /* A warning that traffic could repeat without end: each call site speaks once a minute. */
 #define DIAG_RARELY(...)                     \
     do {                                     \

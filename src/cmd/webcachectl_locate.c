@@ -8,7 +8,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#define CONFIG_DEFAULT_PATH "/etc/webcache.yaml"
+#define CONFIG_DEFAULT_PATH SYSCONFDIR "/webcache.yaml"
 #define KEY "control_socket"
 
 static const char *beside(const char *file, struct str path, struct arena *arena)

@@ -1,27 +1,54 @@
 #include "net/listener.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <unistd.h>
 
-enum {
-    BACKLOG = 4096
-};
+static const struct address any_ipv6 = {0}, any_ipv4 = {.ip = {[10] = 0xff, 0xff}};
 
-static int open_socket(const struct address *address)
+static bool has_ipv6(void)
+{
+    int fd = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd >= 0)
+        close(fd);
+    return fd >= 0 || errno != EAFNOSUPPORT;
+}
+
+struct address listener_address_for(const struct address *wanted)
+{
+    struct address address = address_same_ip(wanted, &any_ipv6) && !has_ipv6() ? any_ipv4 : *wanted;
+    address.port = wanted->port;
+    return address;
+}
+
+bool listener_covers(const struct address *wide, const struct address *narrow)
+{
+    return wide->port == narrow->port &&
+           (address_same_ip(wide, narrow) || address_same_ip(wide, &any_ipv6) ||
+            (address_same_ip(wide, &any_ipv4) && address_is_ipv4(narrow)));
+}
+
+void listener_set_shared(int listener, bool shared)
+{
+    setsockopt(listener, SOL_SOCKET, SO_REUSEPORT, &(int){shared}, sizeof(int));
+}
+
+static int open_socket(const struct address *address, bool shared)
 {
     struct sockaddr_storage local;
     socklen_t size = address_to_socket(address, &local);
     int fd = socket(local.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0)
         return -1;
+    listener_set_shared(fd, shared);
     /* Accepted sockets inherit these. */
     setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     if (local.ss_family == AF_INET6)
         setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
-    if (bind(fd, (struct sockaddr *)&local, size) == 0 && listen(fd, BACKLOG) == 0)
+    if (bind(fd, (struct sockaddr *)&local, size) == 0 && listen(fd, LISTENER_BACKLOG) == 0)
         return fd;
     int failure = errno;
     close(fd);
@@ -43,20 +70,26 @@ static const char *advice(int failure)
     }
 }
 
-int listener_open(const struct address *address, struct error *error)
+int listener_open(const struct address *address, bool shared, struct error *error)
 {
-    int fd = open_socket(address);
-    if (fd < 0 && errno == EAFNOSUPPORT && address_same_ip(address, &(struct address){0})) {
-        struct address any_ipv4;
-        ASSERT(address_parse(STR("0.0.0.0"), address->port, &any_ipv4));
-        fd = open_socket(&any_ipv4);
-    }
-    if (fd < 0) {
-        int failure = errno;
+    int fd = open_socket(address, shared), failure = errno;
+    if (fd < 0)
         error_set(error, "cannot listen on %s: %s%s", address_format(address).text,
                   strerror(failure), advice(failure));
-    }
     return fd;
+}
+
+bool listener_adopt(int listener, struct address *address, struct error *error)
+{
+    struct sockaddr_storage local = {0};
+    int listens = 0;
+    getsockopt(listener, SOL_SOCKET, SO_ACCEPTCONN, &listens, &(socklen_t){sizeof listens});
+    if (!listens || setsockopt(listener, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) != 0 ||
+        getsockname(listener, (struct sockaddr *)&local, &(socklen_t){sizeof local}) != 0 ||
+        fcntl(listener, F_SETFL, O_NONBLOCK) != 0)
+        return error_set(error, "inherited descriptor %d is not a listening TCP socket", listener);
+    *address = address_from_socket((struct sockaddr *)&local);
+    return true;
 }
 
 int listener_accept(int listener, struct address *peer)

@@ -4,8 +4,31 @@
 #include "base/diag.h"
 #include "net/address.h"
 
-/* Returns a non-blocking socket, or -1. "::" takes IPv4 too, and IPv4 alone if there is no IPv6. */
-MUST_CHECK int listener_open(const struct address *address, struct error *error);
+enum {
+    LISTENER_BACKLOG = 4096,
+    LISTENERS_MAX = 128,
+};
+
+/* Listeners on their way from one process to another. */
+struct listeners {
+    int fds[LISTENERS_MAX];
+    size_t count;
+    bool fixed; /* they are the service manager's, and stand in for `listen` */
+};
+
+/* The address to listen on: "::" takes IPv4 too, and becomes 0.0.0.0 if there is no IPv6. */
+struct address listener_address_for(const struct address *wanted);
+
+/* Whether a listener on `wide` takes every connection that one on `narrow` would. */
+bool listener_covers(const struct address *wide, const struct address *narrow);
+
+/* Returns a non-blocking socket, or -1. One that is `shared` may overlap others that are, if they
+ * belong to the same user. */
+MUST_CHECK int listener_open(const struct address *address, bool shared, struct error *error);
+void listener_set_shared(int listener, bool shared);
+
+/* Fits a socket that another process opened for use here, and says what it listens on. */
+MUST_CHECK bool listener_adopt(int listener, struct address *address, struct error *error);
 
 /* Returns a non-blocking socket, or -1 with errno set. */
 MUST_CHECK int listener_accept(int listener, struct address *peer);

@@ -18,6 +18,9 @@ enum {
 
 #define PAUSE MILLISECONDS(50)
 
+/* For handshakes under way on a listener whose new connections already go to a narrower one. */
+#define HANDSHAKE_TIME MILLISECONDS(100)
+
 struct port {
     struct list link;
     struct address address;
@@ -29,6 +32,7 @@ struct acceptor {
     struct proxy *proxy;
     struct census census;
     struct list prepared;
+    bool fixed; /* the service manager chose the listeners */
 
     /* The first worker's, once it is `running`. The main thread may read `ports`. */
     bool running;
@@ -69,6 +73,55 @@ static void close_port(struct port *port)
     mem_free(port);
 }
 
+static bool add_port(struct acceptor *acceptor, int fd, const struct address *address,
+                     struct error *error)
+{
+    struct port *port = mem_zalloc(sizeof *port);
+    if (!port) {
+        close(fd);
+        return error_set(error, "out of memory");
+    }
+    port->address = *address;
+    port->fd = fd;
+    list_push_back(&acceptor->prepared, &port->link);
+    return true;
+}
+
+bool acceptor_adopt(struct acceptor *acceptor, const struct listeners *listeners,
+                    struct error *error)
+{
+    acceptor->fixed = listeners->fixed;
+    for (size_t i = 0; i < listeners->count; i++) {
+        struct address address;
+        if (!listener_adopt(listeners->fds[i], &address, error) ||
+            !add_port(acceptor, listeners->fds[i], &address, error))
+            return false;
+    }
+    return true;
+}
+
+void acceptor_list(struct acceptor *acceptor, struct listeners *listeners)
+{
+    *listeners = (struct listeners){.fixed = acceptor->fixed};
+    LIST_EACH(port, &acceptor->ports, struct port, link)
+        if (listeners->count < COUNT_OF(listeners->fds))
+            listeners->fds[listeners->count++] = port->fd;
+}
+
+void acceptor_give(struct acceptor *acceptor, uid_t user)
+{
+    LIST_EACH(port, &acceptor->prepared, struct port, link)
+        if (fchown(port->fd, user, (gid_t)-1) != 0)
+            diag(DIAG_WARNING, "cannot set the owner of a listener: %m");
+}
+
+void acceptor_announce(struct acceptor *acceptor)
+{
+    LIST_EACH(port, &acceptor->ports, struct port, link)
+        diag(DIAG_NOTICE, "listening on %s%s", address_format(&port->address).text,
+             acceptor->fixed ? ", from systemd" : "");
+}
+
 static bool has_port(struct list *ports, const struct address *address)
 {
     LIST_EACH(port, ports, struct port, link)
@@ -77,22 +130,38 @@ static bool has_port(struct list *ports, const struct address *address)
     return false;
 }
 
+/* Sets whether the listeners that overlap `address` are shared, and returns whether any does. */
+static bool share_overlapping(struct list *ports, const struct address *address, bool shared)
+{
+    bool found = false;
+    LIST_EACH(port, ports, struct port, link) {
+        if (listener_covers(&port->address, address) || listener_covers(address, &port->address)) {
+            listener_set_shared(port->fd, shared);
+            found = true;
+        }
+    }
+    return found;
+}
+
+/* The port is shared only for the moment, so that no other program can join in. */
+static bool open_port(struct acceptor *acceptor, const struct address *address, struct error *error)
+{
+    bool overlaps = share_overlapping(&acceptor->ports, address, true);
+    overlaps |= share_overlapping(&acceptor->prepared, address, true);
+    int fd = listener_open(address, overlaps, error);
+    bool opened = fd >= 0 && add_port(acceptor, fd, address, error);
+    share_overlapping(&acceptor->ports, address, false);
+    share_overlapping(&acceptor->prepared, address, false);
+    return opened;
+}
+
 bool acceptor_prepare(struct acceptor *acceptor, const struct config *config, struct error *error)
 {
-    for (size_t i = 0; i < config->listen.count; i++) {
-        const struct address *address = &config->listen.items[i];
-        if (has_port(&acceptor->ports, address) || has_port(&acceptor->prepared, address))
-            continue;
-        struct port *port = mem_zalloc(sizeof *port);
-        if (!port)
-            return error_set(error, "out of memory");
-        port->address = *address;
-        port->fd = listener_open(address, error);
-        if (port->fd < 0) {
-            mem_free(port);
+    for (size_t i = 0; i < config->listen.count && !acceptor->fixed; i++) {
+        struct address address = listener_address_for(&config->listen.items[i]);
+        if (!has_port(&acceptor->ports, &address) && !has_port(&acceptor->prepared, &address) &&
+            !open_port(acceptor, &address, error))
             return false;
-        }
-        list_push_back(&acceptor->prepared, &port->link);
     }
     return true;
 }
@@ -144,6 +213,21 @@ static void deal(struct acceptor *acceptor, int fd, const struct address *client
     close(fd);
 }
 
+/* False if there is no use in trying for another now. */
+static bool accept_one(struct acceptor *acceptor, int listener)
+{
+    struct address client;
+    int fd = listener_accept(listener, &client);
+    if (fd >= 0) {
+        deal(acceptor, fd, &client);
+    } else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
+        DIAG_RARELY("cannot accept a connection: %m; new ones wait");
+        pause_accepting(acceptor);
+        return false;
+    }
+    return fd >= 0 || errno != EAGAIN;
+}
+
 static void accept_some(evutil_socket_t listener, short what UNUSED, void *argument)
 {
     struct acceptor *acceptor = argument;
@@ -155,17 +239,8 @@ static void accept_some(evutil_socket_t listener, short what UNUSED, void *argum
             pause_accepting(acceptor);
             return;
         }
-        struct address client;
-        int fd = listener_accept(listener, &client);
-        if (fd >= 0) {
-            deal(acceptor, fd, &client);
-        } else if (errno == EAGAIN) {
+        if (!accept_one(acceptor, listener))
             return;
-        } else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
-            DIAG_RARELY("cannot accept a connection: %m; new ones wait");
-            pause_accepting(acceptor);
-            return;
-        }
     }
 }
 
@@ -176,18 +251,35 @@ uint64_t acceptor_descriptors(void)
     return files.rlim_cur - MIN(SPARE_DESCRIPTORS, files.rlim_cur / 2);
 }
 
-static bool is_configured(const struct config *config, const struct address *address)
+/* A listener that a wider one replaces is kept. It would get its connections until the moment
+ * that it closed, and lose the last of them. */
+static bool is_wanted(const struct acceptor *acceptor, const struct port *port)
 {
-    for (size_t i = 0; config && i < config->listen.count; i++)
-        if (address_equal(&config->listen.items[i], address))
+    const struct address_list *wanted = &acceptor->incoming->listen;
+    for (size_t i = 0; i < wanted->count; i++)
+        if (listener_covers(&wanted->items[i], &port->address))
             return true;
+    return acceptor->fixed;
+}
+
+static bool is_narrowing(struct acceptor *acceptor)
+{
+    const struct address_list *wanted = &acceptor->incoming->listen;
+    LIST_EACH(port, &acceptor->ports, struct port, link)
+        for (size_t i = 0; i < wanted->count; i++)
+            if (listener_covers(&port->address, &wanted->items[i]) && !is_wanted(acceptor, port))
+                return true;
     return false;
 }
 
-static void close_unwanted(struct acceptor *acceptor, const struct config *config)
+static void close_unwanted(void *argument)
 {
+    struct acceptor *acceptor = argument;
     LIST_EACH(port, &acceptor->ports, struct port, link) {
-        if (!is_configured(config, &port->address)) {
+        if (!is_wanted(acceptor, port)) {
+            /* Its queue can wait no longer, whatever the limit. */
+            for (int i = 0; i <= LISTENER_BACKLOG && accept_one(acceptor, port->fd); i++)
+                continue;
             event_del(&port->event);
             close_port(port);
         }
@@ -209,7 +301,6 @@ static void commit(void *argument)
     if (!acceptor->client_limit)
         acceptor->client_limit = MAX(acceptor->limit / 4 * 3, SMALLEST_CLIENT_SHARE);
 
-    close_unwanted(acceptor, config);
     LIST_EACH(port, &acceptor->prepared, struct port, link)
         event_assign(&port->event, loop_events(), port->fd, EV_READ | EV_PERSIST, accept_some,
                      acceptor);
@@ -219,14 +310,21 @@ static void commit(void *argument)
 
 void acceptor_commit(struct acceptor *acceptor, const struct config *config)
 {
+    struct loop *loop = acceptor->proxy->workers[0]->loop;
     acceptor->incoming = config;
-    loop_call(acceptor->proxy->workers[0]->loop, commit, acceptor);
+    loop_call(loop, commit, acceptor);
+    if (is_narrowing(acceptor))
+        usleep(HANDSHAKE_TIME);
+    loop_call(loop, close_unwanted, acceptor);
 }
 
 static void stop(void *argument)
 {
     struct acceptor *acceptor = argument;
-    close_unwanted(acceptor, NULL);
+    LIST_EACH(port, &acceptor->ports, struct port, link) {
+        event_del(&port->event);
+        close_port(port);
+    }
     deadline_free(&acceptor->pause);
     acceptor->running = false;
 }

@@ -7,14 +7,25 @@
 MUST_CHECK struct acceptor *acceptor_new(struct proxy *proxy, struct error *error);
 void acceptor_free(struct acceptor *acceptor);
 
+/* Takes over inherited listeners as if they had been prepared, and lists those that are open. */
+MUST_CHECK bool acceptor_adopt(struct acceptor *acceptor, const struct listeners *listeners,
+                               struct error *error);
+void acceptor_list(struct acceptor *acceptor, struct listeners *listeners);
+
+/* While still root: gives the prepared listeners away, so that `user` can overlap them later. */
+void acceptor_give(struct acceptor *acceptor, uid_t user);
+
+/* Says on which addresses it listens. */
+void acceptor_announce(struct acceptor *acceptor);
+
 /* Opens the listeners that `config` adds. Then either commit, which also closes those that it
- * leaves out, or discard. */
+ * leaves out, or discard. No connection to an address that stays configured is lost. */
 MUST_CHECK bool acceptor_prepare(struct acceptor *acceptor, const struct config *config,
                                  struct error *error);
 void acceptor_commit(struct acceptor *acceptor, const struct config *config);
 void acceptor_discard(struct acceptor *acceptor);
 
-/* Closes every listener. */
+/* Closes every listener. Queued connections stay for any other process that has it. */
 void acceptor_stop(struct acceptor *acceptor);
 
 /* A connection that was dealt out has closed. Any thread. */

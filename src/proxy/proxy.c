@@ -42,7 +42,8 @@ static bool store_settings_of(const struct config *config, struct arena *arena,
     return true;
 }
 
-struct proxy *proxy_open(struct config *config, const struct log_owner *owner, struct error *error)
+struct proxy *proxy_open(struct config *config, const struct log_owner *owner,
+                         const struct proxy_descriptors *inherited, struct error *error)
 {
     struct proxy *proxy = mem_zalloc(sizeof *proxy);
     if (!proxy) {
@@ -56,9 +57,10 @@ struct proxy *proxy_open(struct config *config, const struct log_owner *owner, s
     proxy->started = clock_monotonic();
     struct resolver_settings resolver = resolver_settings_of(config);
     if ((proxy->acceptor = acceptor_new(proxy, error)) &&
+        acceptor_adopt(proxy->acceptor, &inherited->listeners, error) &&
         acceptor_prepare(proxy->acceptor, config, error) &&
         (proxy->resolver = resolver_new(&resolver, error)) &&
-        (proxy->log = access_log_open(config, owner, error)))
+        (proxy->log = access_log_take_over(config, owner, inherited->log, error)))
         return proxy;
     proxy_close(proxy);
     return NULL;
@@ -82,10 +84,13 @@ bool proxy_start(struct proxy *proxy, struct error *error)
     bool ok = store_settings_of(proxy->config, &arena, &store, error) &&
               (proxy->store = store_open(&store, error)) &&
               (proxy->classes = classes_start(proxy, error)) && start_workers(proxy, error);
-    if (ok)
-        acceptor_commit(proxy->acceptor, proxy->config);
     arena_clear(&arena);
     return ok;
+}
+
+void proxy_accept(struct proxy *proxy)
+{
+    acceptor_commit(proxy->acceptor, proxy->config);
 }
 
 /* The log comes last, as the one change that cannot be taken back. */
@@ -132,6 +137,14 @@ void proxy_drain(struct proxy *proxy)
     acceptor_stop(proxy->acceptor);
     for (size_t i = 0; i < proxy->worker_count; i++)
         worker_drain(proxy->workers[i]);
+}
+
+void proxy_retire(struct proxy *proxy)
+{
+    classes_stop(proxy->classes); /* the saved weights are the successor's now */
+    acceptor_stop(proxy->acceptor);
+    for (size_t i = 0; i < proxy->worker_count; i++)
+        worker_retire(proxy->workers[i]);
 }
 
 bool proxy_is_idle(const struct proxy *proxy)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "net/listener.h"
 #include "proxy/step.h"
 #include "report/access_log.h"
 
@@ -21,19 +22,31 @@ struct proxy {
     step_fn *serve_own_page;
 };
 
+/* What one process leaves open for the next. */
+struct proxy_descriptors {
+    struct listeners listeners;
+    int log; /* or -1 */
+};
+
 /* Does what may need root: reads the hosts file, and opens the listeners and the log,
  * whose file goes to `owner`. */
 MUST_CHECK struct proxy *proxy_open(struct config *config, const struct log_owner *owner,
-                                    struct error *error);
+                                    const struct proxy_descriptors *inherited, struct error *error);
 
-/* Opens the cache and starts to serve. */
+/* Opens the cache and starts the workers. Connections wait in the kernel until proxy_accept. */
 MUST_CHECK bool proxy_start(struct proxy *proxy, struct error *error);
+void proxy_accept(struct proxy *proxy);
 
 /* Applies all of a new configuration, or on failure none of it. */
 MUST_CHECK bool proxy_reload(struct proxy *proxy, struct config *config, struct error *error);
 
 /* Stops accepting, and closes each connection once it is idle. */
 void proxy_drain(struct proxy *proxy);
+
+/* Stops accepting because another process does now. Cuts nothing, and asks each client to
+ * reconnect after its next response. */
+void proxy_retire(struct proxy *proxy);
+
 bool proxy_is_idle(const struct proxy *proxy);
 
 /* Cuts off whatever is left, and frees the proxy. */

@@ -48,7 +48,8 @@ void reply_end_head(struct request *request, struct buf *head, unsigned status, 
     const struct setup *setup = request->setup;
     request->record.status = (int)status;
     request->is_framed = is_framed;
-    request->keep_alive &= is_framed && request->body_is_read && !request->worker->draining;
+    request->keep_alive &= is_framed && request->body_is_read && !request->worker->draining &&
+                           !request->worker->retired;
 
     buf_add(head, STR("Via: 1.1"));
     buf_add(head, buf_str(&setup->via));

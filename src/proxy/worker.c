@@ -111,12 +111,29 @@ void worker_discard(struct worker *worker)
     worker->prepared = NULL;
 }
 
+static void wake_clients(struct worker *worker)
+{
+    LIST_EACH(client, &worker->clients, struct client, link)
+        task_wake(&client->task);
+}
+
+static void retire(void *argument)
+{
+    struct worker *worker = argument;
+    worker->retired = true;
+    wake_clients(worker);
+}
+
+void worker_retire(struct worker *worker)
+{
+    loop_call(worker->loop, retire, worker);
+}
+
 static void drain(void *argument)
 {
     struct worker *worker = argument;
     worker->draining = true;
-    LIST_EACH(client, &worker->clients, struct client, link)
-        task_wake(&client->task);
+    wake_clients(worker);
 }
 
 void worker_drain(struct worker *worker)

@@ -7,6 +7,10 @@
 
 #include <pthread.h>
 
+/* How long a retired worker keeps an idle connection. Closing at once would lose the requests that
+ * are on their way; a client that is busy sends one in this time, and is told to reconnect. */
+#define WORKER_RETIRED_IDLE SECONDS(5)
+
 struct worker {
     struct proxy *proxy;
     struct loop *loop;
@@ -19,7 +23,8 @@ struct worker {
     struct pool pool;
     struct list clients, fetches;
     uint64_t last_client_id;
-    bool draining;
+    bool draining; /* the service is stopping */
+    bool retired;  /* the service goes on in another process */
 
     pthread_mutex_t lock; /* for `arrivals` */
     struct buf arrivals;
@@ -41,7 +46,8 @@ MUST_CHECK bool worker_prepare(struct worker *worker, const struct config *confi
 void worker_commit(struct worker *worker);
 void worker_discard(struct worker *worker);
 
-/* In this order. */
+/* In this order; the first may be left out. */
+void worker_retire(struct worker *worker);
 void worker_drain(struct worker *worker);
 void worker_cut_off(struct worker *worker);
 void worker_free(struct worker *worker);

@@ -53,6 +53,7 @@ struct access_log {
     const struct log_owner *owner;
     char *path;
     bool enabled, rotates;
+    int inherited, descriptor;
 
     /* The writer's. */
     struct log_file *file; /* NULL while the log is disabled */
@@ -270,12 +271,13 @@ static bool hand_over(struct access_log *log, bool enabled, const char *path, st
     struct handover *handover = mem_zalloc(sizeof *handover);
     if (!handover)
         return error_set(error, "out of memory");
-    handover->file = enabled ? log_file_open(path, log->owner, error) : NULL;
+    handover->file = enabled ? log_file_take_over(path, log->owner, log->inherited, error) : NULL;
     if (enabled && !handover->file) {
         mem_free(handover);
         return false;
     }
     log->enabled = enabled;
+    log->descriptor = enabled && path ? handover->file->fd : -1;
     log->rotates = enabled && !handover->file->is_stream;
 
     pthread_mutex_lock(&log->lock);
@@ -345,6 +347,17 @@ static int start_writer(struct access_log *log)
 struct access_log *access_log_open(const struct config *config, const struct log_owner *owner,
                                    struct error *error)
 {
+    return access_log_take_over(config, owner, -1, error);
+}
+
+int access_log_descriptor(const struct access_log *log)
+{
+    return log->descriptor;
+}
+
+struct access_log *access_log_take_over(const struct config *config, const struct log_owner *owner,
+                                        int inherited, struct error *error)
+{
     struct access_log *log = mem_zalloc(sizeof *log);
     if (!log) {
         error_set(error, "out of memory");
@@ -353,6 +366,8 @@ struct access_log *access_log_open(const struct config *config, const struct log
     tzset(); /* reads the time zone now, not on a worker's first line */
     pthread_mutex_init(&log->lock, NULL);
     list_init(&log->handovers);
+    log->inherited = inherited;
+    log->descriptor = -1;
     if (owner) {
         log->owner_storage = *owner;
         log->owner = &log->owner_storage;
@@ -360,6 +375,7 @@ struct access_log *access_log_open(const struct config *config, const struct log
     log->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     int failure = log->wake_fd < 0 ? errno : 0;
     if (!failure && access_log_reconfigure(log, config, error)) {
+        log->inherited = -1;
         failure = start_writer(log);
         if (!failure)
             return log;

@@ -26,6 +26,15 @@ struct log_queue;
 MUST_CHECK struct access_log *access_log_open(const struct config *config,
                                               const struct log_owner *owner, struct error *error);
 
+/* The same, for a process that was handed the descriptor `inherited` (or -1). A copy of that
+ * stands in for a file that only root could open. */
+MUST_CHECK struct access_log *access_log_take_over(const struct config *config,
+                                                   const struct log_owner *owner, int inherited,
+                                                   struct error *error);
+
+/* The descriptor to hand on, or -1. It lasts until the next call of a function here. */
+int access_log_descriptor(const struct access_log *log);
+
 /* Sends lines added from now on to the log that `config` names. A failure changes nothing. If
  * the path is the same, this is access_log_reopen. */
 MUST_CHECK bool access_log_reconfigure(struct access_log *log, const struct config *config,

@@ -63,6 +63,12 @@ static const char *describe_open_error(int code)
 
 struct log_file *log_file_open(const char *path, const struct log_owner *owner, struct error *error)
 {
+    return log_file_take_over(path, owner, -1, error);
+}
+
+struct log_file *log_file_take_over(const char *path, const struct log_owner *owner, int inherited,
+                                    struct error *error)
+{
     struct log_file *file = mem_zalloc(sizeof *file);
     if (!file) {
         error_set(error, "out of memory");
@@ -70,6 +76,11 @@ struct log_file *log_file_open(const char *path, const struct log_owner *owner, 
     }
     struct stat status;
     file->fd = path ? open_path(path, owner) : fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+    if (file->fd < 0 && errno == EACCES && inherited >= 0) {
+        diag(DIAG_WARNING, "cannot open the access log %s: %m; still writing to the old file",
+             path);
+        file->fd = fcntl(inherited, F_DUPFD_CLOEXEC, 0);
+    }
     if (file->fd < 0 || fstat(file->fd, &status) != 0) {
         error_set(error, "cannot open the access log %s: %s", path ? path : "on stdout",
                   describe_open_error(errno));

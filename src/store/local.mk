@@ -9,6 +9,8 @@ libwebcache_a_SOURCES += \
 	src/store/fill.h \
 	src/store/flight.c \
 	src/store/flight.h \
+	src/store/handover.c \
+	src/store/handover.h \
 	src/store/hits.c \
 	src/store/index.c \
 	src/store/index.h \

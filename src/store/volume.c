@@ -63,7 +63,8 @@ struct volume *volumes_choose(struct volumes *volumes, struct str key, uint64_t 
     struct volume *best = NULL;
     for (size_t i = 0; i < volumes->count; i++) {
         struct volume *volume = &volumes->items[i];
-        if (length > volume->max_object || volume->backlog > VOLUME_MAX_BACKLOG)
+        if (length > volume->max_object || volume->backlog > VOLUME_MAX_BACKLOG ||
+            disk_is_released(volume->disk))
             continue;
         if (!best || disk_status(best->disk).failing ||
             (claim_on(volume, key) > claim_on(best, key) && !disk_status(volume->disk).failing))
@@ -135,6 +136,8 @@ bool volumes_purge(struct volumes *volumes, struct str key)
         volume->backlog += sizeof *purge + key.len;
         disk_submit(volume->disk, hash, &purge->job);
     }
+    if (volumes->report)
+        volumes->report(volumes->report_context, key);
     return found;
 }
 
@@ -189,7 +192,8 @@ static void remove_twin(struct disk_file *file, const struct object *object)
 
 static void redescribe_twin(struct disk_file *file, const struct object *object)
 {
-    if (disk_file_ref(file) != object_twin(object))
+    /* The fields on a released disk are only older, and its owner will revalidate in its turn. */
+    if (disk_file_ref(file) != object_twin(object) || disk_is_released(object->volume->disk))
         return;
     struct buf space = {0};
     struct disk_entry entry;

@@ -18,6 +18,8 @@ struct volume {
 struct volumes {
     struct volume *items;
     size_t count;
+    disk_report_fn *report; /* hears of every purge, unless it is NULL */
+    void *report_context;
 };
 
 struct volume_settings {

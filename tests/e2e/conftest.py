@@ -6,6 +6,7 @@ import tempfile
 import pytest
 
 from harness import Origin, Port, Proxy, programs
+from harness.lineage import Lineage
 from harness.nameserver import NameServer
 from harness.proxy import is_sanitized
 
@@ -38,6 +39,13 @@ def origins(proxies):
 @pytest.fixture
 def proxy(proxies):
     return proxies()
+
+
+@pytest.fixture
+def service(proxy):
+    """Runs `proxy` in a way that survives upgrades."""
+    with contextlib.closing(Lineage(proxy)) as lineage:
+        yield lineage
 
 
 @pytest.fixture

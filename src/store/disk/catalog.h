@@ -7,6 +7,9 @@
 /* Before any thread starts: fills the ledger, and says in `disk` whether a scan is needed. */
 void disk_catalog_load(struct disk *disk);
 
+/* Before the keeper starts again: the files on the disk may be another process's by now. */
+void disk_catalog_resume(struct disk *disk);
+
 /* The keeper's: writes the news to the journal, or a snapshot if one is due. */
 void disk_catalog_update(struct disk *disk);
 

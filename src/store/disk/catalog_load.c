@@ -160,6 +160,16 @@ static void prepare_scan(struct disk *disk, const struct disk_frame *state)
     ledger->scanning = true;
 }
 
+/* From here on the snapshot may fall behind, and the next start must know. */
+static void mark_running(struct disk *disk)
+{
+    if (disk_catalog_raise_ceiling(disk))
+        return;
+    disk_space_write_failed(disk, errno);
+    disk_fs_remove(disk->directory.fd, DISK_STATE_NAME);
+    disk->ceiling = 0;
+}
+
 void disk_catalog_load(struct disk *disk)
 {
     struct ledger *ledger = &disk->ledger;
@@ -178,10 +188,14 @@ void disk_catalog_load(struct disk *disk)
     disk->saved_at = clock_monotonic();
     malloc_trim(0);
 
-    /* From here on the snapshot may fall behind, and the next start must know. */
-    if (stopped && !disk_catalog_raise_ceiling(disk)) {
-        disk_space_write_failed(disk, errno);
-        disk_fs_remove(disk->directory.fd, DISK_STATE_NAME);
-        disk->ceiling = 0;
-    }
+    if (stopped)
+        mark_running(disk);
+}
+
+void disk_catalog_resume(struct disk *disk)
+{
+    ledger_lock(&disk->ledger);
+    disk->ledger.news_lost = disk->ledger.unsaved = true;
+    ledger_unlock(&disk->ledger);
+    mark_running(disk);
 }

@@ -113,6 +113,20 @@ static int open_or_create(const char *path)
     return disk_fs_open(AT_FDCWD, name, O_RDONLY | O_DIRECTORY);
 }
 
+/* The lock is on the directory itself, so there is no lock file to lose or to go stale. */
+bool disk_directory_lock(const struct disk_directory *directory, struct error *error)
+{
+    if (flock(directory->fd, LOCK_EX | LOCK_NB) == 0)
+        return true;
+    return errno == EWOULDBLOCK ? error_set(error, "it is in use by another webcache")
+                                : error_set(error, "cannot lock it: %s", strerror(errno));
+}
+
+void disk_directory_unlock(const struct disk_directory *directory)
+{
+    flock(directory->fd, LOCK_UN);
+}
+
 bool disk_directory_open(struct disk_directory *directory, const char *path, struct error *error)
 {
     *directory = (struct disk_directory){.fd = -1, .path = mem_strdup(path)};
@@ -122,10 +136,8 @@ bool disk_directory_open(struct disk_directory *directory, const char *path, str
     struct statvfs file_system;
     if (directory->fd < 0 || fstatvfs(directory->fd, &file_system) != 0)
         return error_set(error, "cannot open it: %s", strerror(errno));
-    /* The lock is on the directory itself, so there is no lock file to lose or to go stale. */
-    if (flock(directory->fd, LOCK_EX | LOCK_NB) != 0)
-        return errno == EWOULDBLOCK ? error_set(error, "it is in use by another webcache")
-                                    : error_set(error, "cannot lock it: %s", strerror(errno));
+    if (!disk_directory_lock(directory, error))
+        return false;
     directory->unit = ROUND_UP(MAX(file_system.f_frsize, KB(4)), KB(1));
     directory->own_bytes = MAX(disk_directory_bytes_of(directory, ""), directory->unit) +
                            disk_directory_bytes_of(directory, LOST_AND_FOUND);
@@ -136,7 +148,7 @@ void disk_directory_close(struct disk_directory *directory)
 {
     /* A child that has forked and not yet run its program shares the lock. */
     if (directory->fd >= 0)
-        flock(directory->fd, LOCK_UN);
+        disk_directory_unlock(directory);
     disk_fs_close(directory->fd);
     mem_free(directory->path);
 }

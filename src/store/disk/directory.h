@@ -16,6 +16,9 @@ MUST_CHECK bool disk_directory_open(struct disk_directory *directory, const char
                                     struct error *error);
 void disk_directory_close(struct disk_directory *directory);
 
+MUST_CHECK bool disk_directory_lock(const struct disk_directory *directory, struct error *error);
+void disk_directory_unlock(const struct disk_directory *directory);
+
 /* Puts the version marker back if it is missing. */
 bool disk_directory_mark(const struct disk_directory *directory);
 

@@ -16,22 +16,36 @@ static void request_stop(struct disk *disk)
     ledger_unlock(&disk->ledger);
 }
 
-static bool start_threads(struct disk *disk, struct error *error)
+static bool start_keeper(struct disk *disk, struct error *error)
 {
     bool scan = disk->ledger.scanning;
-    if (disk_pool_start(&disk->pool)) {
-        disk->has_scanner =
-            scan && disk_thread_start(&disk->scanner, "disk-scan", disk_scan_run, disk);
-        if (scan == disk->has_scanner &&
-            disk_thread_start(&disk->keeper, "disk-keeper", disk_keeper_run, disk))
-            return true;
-    }
+    disk->stopping = false;
+    disk->has_scanner = scan && disk_thread_start(&disk->scanner, "disk-scan", disk_scan_run, disk);
+    if (scan == disk->has_scanner &&
+        disk_thread_start(&disk->keeper, "disk-keeper", disk_keeper_run, disk))
+        return true;
     error_set(error, "cannot start a thread: %s", strerror(errno));
-    disk_pool_stop(&disk->pool);
     request_stop(disk);
     if (disk->has_scanner)
         pthread_join(disk->scanner, NULL);
     return false;
+}
+
+/* It saves the index as it ends. */
+static void stop_keeper(struct disk *disk)
+{
+    request_stop(disk);
+    pthread_join(disk->keeper, NULL);
+}
+
+static bool start_threads(struct disk *disk, struct error *error)
+{
+    bool started = disk_pool_start(&disk->pool)
+                       ? start_keeper(disk, error)
+                       : error_set(error, "cannot start a thread: %s", strerror(errno));
+    if (!started)
+        disk_pool_stop(&disk->pool);
+    return started;
 }
 
 static bool start(struct disk *disk, const struct disk_settings *settings, struct error *error)
@@ -80,9 +94,42 @@ void disk_close(struct disk *disk)
     disk_pool_stop(&disk->pool);
     for (size_t lane = 0; lane < DISK_LANES; lane++)
         ASSERT(list_is_empty(&disk->open_files[lane]));
-    request_stop(disk);
-    pthread_join(disk->keeper, NULL);
+    if (!disk->released)
+        stop_keeper(disk);
     destroy(disk);
+}
+
+void disk_release(struct disk *disk, disk_report_fn *report, void *context)
+{
+    if (disk->released)
+        return;
+    disk_pool_pause(&disk->pool);
+    for (size_t lane = 0; lane < DISK_LANES; lane++)
+        LIST_EACH(file, &disk->open_files[lane], struct disk_file, link)
+            disk_file_leave(file);
+    stop_keeper(disk);
+    disk->report = report;
+    disk->report_context = context;
+    disk->released = true;
+    disk_directory_unlock(&disk->directory);
+    disk_pool_resume(&disk->pool);
+}
+
+bool disk_is_released(const struct disk *disk)
+{
+    return disk->released;
+}
+
+bool disk_reclaim(struct disk *disk, struct error *error)
+{
+    disk_pool_pause(&disk->pool);
+    if (disk_directory_lock(&disk->directory, error)) {
+        disk->released = false;
+        disk_catalog_resume(disk);
+        disk->released = !start_keeper(disk, error);
+    }
+    disk_pool_resume(&disk->pool);
+    return !disk->released || error_prefix(error, "cache directory %s: ", disk->directory.path);
 }
 
 void disk_configure(struct disk *disk, const struct disk_settings *settings)
@@ -147,7 +194,7 @@ static bool policy_wants(struct ledger *ledger, const struct policy_object *obje
 bool disk_admits(struct disk *disk, const struct disk_entry *entry)
 {
     struct ledger *ledger = &disk->ledger;
-    if (entry->length > DISK_MAX_LENGTH && entry->length != DISK_LENGTH_UNKNOWN)
+    if (disk->released || (entry->length > DISK_MAX_LENGTH && entry->length != DISK_LENGTH_UNKNOWN))
         return false;
     struct policy_object object = ledger_object_of(hash_stable(entry->key), entry);
     object.size = ledger_charge(ledger, likely_bytes(entry, ledger->unit));

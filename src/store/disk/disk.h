@@ -44,6 +44,18 @@ MUST_CHECK struct disk *disk_open(const struct disk_settings *settings, struct e
  * be open by then. */
 void disk_close(struct disk *disk);
 
+/* CONTROL. Finishes the jobs submitted so far, saves the index and unlocks the directory for
+ * another process. Entries can still be found and read, as long as that one leaves them, but
+ * nothing in the directory is changed any more. An entry that was being written keeps the blocks
+ * that it has. The key of an entry that is removed goes to `report` instead, inside a job. */
+typedef void disk_report_fn(void *context, struct str key);
+void disk_release(struct disk *disk, disk_report_fn *report, void *context);
+bool disk_is_released(const struct disk *disk);
+
+/* CONTROL. Undoes disk_release, and carries out the removals since. The other process may have
+ * deleted entries, but must not have stored any. After false, it stays released. */
+MUST_CHECK bool disk_reclaim(struct disk *disk, struct error *error);
+
 /* Takes a new size and policy; the path stays. Evicts in the background, and stores nothing until
  * the directory fits. Pinned entries go too if they alone no longer fit. */
 void disk_configure(struct disk *disk, const struct disk_settings *settings);

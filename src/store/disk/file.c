@@ -43,6 +43,10 @@ static void drop(struct disk_file *file, enum entry_file_result why)
 
 void disk_file_remove(struct disk_file *file)
 {
+    struct disk *disk = file->disk;
+    /* What is wrong with an abandoned file is only that it has holes, and it is not ours now. */
+    if (disk->released && !file->abandoned)
+        disk->report(disk->report_context, file->contents.entry.key);
     drop(file, ENTRY_FILE_MISSING);
 }
 
@@ -69,19 +73,28 @@ bool disk_file_report(struct disk_file *file, bool success)
     return success;
 }
 
+static bool may_change(struct disk_file *file)
+{
+    file->abandoned |= file->disk->released;
+    return !file->disk->released;
+}
+
 bool disk_file_write(struct disk_file *file, uint64_t block, struct str data)
 {
-    return disk_file_report(file, entry_file_write(&file->contents, block, data));
+    return may_change(file) &&
+           disk_file_report(file, entry_file_write(&file->contents, block, data));
 }
 
 bool disk_file_finish(struct disk_file *file, uint64_t length, float fetch_seconds)
 {
-    return disk_file_report(file, entry_file_finish(&file->contents, length, fetch_seconds));
+    return may_change(file) &&
+           disk_file_report(file, entry_file_finish(&file->contents, length, fetch_seconds));
 }
 
 bool disk_file_set_metadata(struct disk_file *file, struct str metadata)
 {
-    return disk_file_report(file, entry_file_set_metadata(&file->contents, metadata));
+    return may_change(file) &&
+           disk_file_report(file, entry_file_set_metadata(&file->contents, metadata));
 }
 
 static bool pin_in_ledger(struct disk_file *file, bool pinned)
@@ -106,7 +119,7 @@ static bool pin_in_ledger(struct disk_file *file, bool pinned)
 bool disk_file_pin(struct disk_file *file, bool pinned)
 {
     bool was_pinned = disk_file_is_pinned(file);
-    if (!pin_in_ledger(file, pinned))
+    if (file->disk->released || !pin_in_ledger(file, pinned))
         return false;
     if (pinned == was_pinned ||
         disk_file_report(file, entry_file_set_pinned(&file->contents, pinned)))
@@ -131,13 +144,31 @@ static void detach(struct disk_file *file, struct policy_object object)
     ledger_unlock(ledger);
 }
 
+static void flush(struct disk_file *file)
+{
+    struct entry_file *contents = &file->contents;
+    if (contents->fd >= 0 && !file->disk->released &&
+        !disk_file_report(file, entry_file_flush(contents)))
+        disk_file_remove(file);
+}
+
+void disk_file_leave(struct disk_file *file)
+{
+    struct ledger *ledger = &file->disk->ledger;
+    flush(file);
+    file->abandoned = !file->contents.header.complete;
+    ledger_lock_policy(ledger);
+    if (ledger_node(ledger, file->id)->live)
+        ledger_settle(ledger, file->id, ledger_object_of(file->place.hash, &file->contents.entry));
+    ledger_unlock(ledger);
+}
+
 void disk_file_close(struct disk_file *file)
 {
     if (--file->users)
         return;
     struct entry_file *contents = &file->contents;
-    if (contents->fd >= 0 && !disk_file_report(file, entry_file_flush(contents)))
-        disk_file_remove(file);
+    flush(file);
     struct policy_object object = ledger_object_of(file->place.hash, &contents->entry);
     /* First, because a removed file holds its space until it is closed. */
     entry_file_close(contents);

@@ -20,7 +20,8 @@ struct disk_file {
     disk_ref ref;
     uint32_t id;
     unsigned users;
-    bool changed; /* in a way that the policy or the journal should hear of */
+    bool changed;   /* in a way that the policy or the journal should hear of */
+    bool abandoned; /* it was being written at a release, so it is not whole */
 };
 
 struct disk {
@@ -34,6 +35,11 @@ struct disk {
     _Atomic usec_t failing_until;
     _Atomic uint32_t unscanned_folders, unsynced_folders; /* a bit each */
     _Atomic bool stopping;
+
+    /* These change only while the pool is paused. A released disk has no keeper and no scanner. */
+    _Atomic bool released;
+    disk_report_fn *report;
+    void *report_context;
 
     /* Under the ledger's lock. */
     uint64_t folder_bytes[DISK_FOLDERS];
@@ -74,6 +80,9 @@ static inline bool disk_is_unscanned(const struct disk *disk, uint64_t hash)
 
 /* The `make_room` of an open file's contents. */
 bool disk_file_make_room(struct entry_file *contents, uint64_t bytes);
+
+/* Before a release: puts the file in the state in which closing it would leave it. */
+void disk_file_leave(struct disk_file *file);
 
 /* Passes on the outcome of a change to the contents, having reported any failed write. */
 bool disk_file_report(struct disk_file *file, bool success);

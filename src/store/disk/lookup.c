@@ -196,7 +196,8 @@ size_t disk_purge(struct disk *disk, struct str key)
     for (unsigned slot = 0; slot < DISK_MAX_VARIANTS; slot++) {
         struct disk_place place = {hash, slot};
         if (all.unsettled_slots >> slot & 1)
-            count += disk_fs_remove(disk->directory.fd, disk_place_name(place).text);
+            count +=
+                !disk->released && disk_fs_remove(disk->directory.fd, disk_place_name(place).text);
     }
     disk_unlock_names(disk, hash);
     /* Even if nothing was found: an eviction may just have deleted it, without a sync. */
@@ -286,7 +287,7 @@ struct disk_file *disk_create(struct disk *disk, const struct disk_entry *entry)
 {
     ASSERT(entry->class_id < POLICY_MAX_CLASSES);
     uint64_t hash = hash_stable(entry->key);
-    struct disk_file *file = mem_zalloc(sizeof *file);
+    struct disk_file *file = disk->released ? NULL : mem_zalloc(sizeof *file);
     if (!file)
         return NULL;
     if (!entry_file_init(&file->contents, entry) ||

@@ -1,5 +1,7 @@
 #include "store/disk/pool.h"
 
+#include <semaphore.h>
+
 /* A ready lane waits between one and two of these before another thread joins in. */
 #define STANDBY_TIME MILLISECONDS(1)
 
@@ -48,7 +50,9 @@ static void run_ready_lanes(struct disk_pool *pool)
         list_remove(&lane->link);
         list_remove(&job->link);
         unlock_and_call(pool);
+        pthread_rwlock_rdlock(&pool->gate);
         job->run(job);
+        pthread_rwlock_unlock(&pool->gate);
         pthread_mutex_lock(&pool->lock);
         lane->taken = !list_is_empty(&lane->jobs);
         if (lane->taken)
@@ -102,6 +106,7 @@ static void *serve(void *context)
 bool disk_pool_start(struct disk_pool *pool)
 {
     pthread_mutex_init(&pool->lock, NULL);
+    pool->gate = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
     list_init(&pool->ready);
     list_init(&pool->idle);
     for (size_t i = 0; i < DISK_LANES; i++)
@@ -125,4 +130,34 @@ void disk_pool_stop(struct disk_pool *pool)
     pthread_mutex_unlock(&pool->lock);
     for (unsigned i = 0; i < pool->started; i++)
         pthread_join(pool->threads[i].id, NULL);
+}
+
+struct marker {
+    struct disk_job job;
+    sem_t *reached;
+};
+
+static void reach(struct disk_job *job)
+{
+    sem_post(CONTAINER_OF(job, struct marker, job)->reached);
+}
+
+void disk_pool_pause(struct disk_pool *pool)
+{
+    struct marker markers[DISK_LANES];
+    sem_t reached;
+    sem_init(&reached, 0, 0);
+    for (unsigned lane = 0; lane < DISK_LANES; lane++) {
+        markers[lane] = (struct marker){{.run = reach}, &reached};
+        disk_pool_submit(pool, lane, &markers[lane].job);
+    }
+    for (unsigned count = 0; count < DISK_LANES;)
+        count += sem_wait(&reached) == 0;
+    pthread_rwlock_wrlock(&pool->gate);
+    sem_destroy(&reached);
+}
+
+void disk_pool_resume(struct disk_pool *pool)
+{
+    pthread_rwlock_unlock(&pool->gate);
 }

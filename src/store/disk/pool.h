@@ -33,6 +33,7 @@ struct disk_pool {
     struct disk_thread *called;  /* woken, and yet to look at `ready` */
     struct disk_thread *standby; /* in a timed wait */
     bool stopping;
+    pthread_rwlock_t gate; /* each job holds it to read */
     struct disk_lane lanes[DISK_LANES];
     struct disk_thread threads[DISK_THREADS];
 };
@@ -47,5 +48,10 @@ MUST_CHECK bool disk_pool_start(struct disk_pool *pool);
 
 /* Returns once no job is left. */
 void disk_pool_stop(struct disk_pool *pool);
+
+/* Waits for the jobs submitted so far and for those that are running by then, and starts no other
+ * until disk_pool_resume. */
+void disk_pool_pause(struct disk_pool *pool);
+void disk_pool_resume(struct disk_pool *pool);
 
 void disk_pool_submit(struct disk_pool *pool, uint64_t hash, struct disk_job *job);

@@ -60,7 +60,10 @@ bool disk_space_remove(struct disk *disk, uint32_t id)
     struct disk_node node = *ledger_node(ledger, id);
     ledger_retire(ledger, id);
     ledger_unlock(ledger);
-    delete_file(disk, id, node);
+    if (disk->released)
+        ledger_lock(ledger); /* the file waits in the queue, in case of a reclaim */
+    else
+        delete_file(disk, id, node);
     ledger_release(ledger, id);
     ledger_unlock(ledger);
     disk->unsynced_folders |= 1U << disk_folder_of(node.hash);
@@ -71,7 +74,7 @@ void disk_space_drop_if_lost(struct disk *disk, uint32_t id, enum entry_file_res
 {
     if (result == ENTRY_FILE_UNAVAILABLE) {
         DIAG_RARELY("cache directory %s: cannot read: %s", disk->directory.path, strerror(errno));
-    } else if (disk_space_remove(disk, id) && result == ENTRY_FILE_DAMAGED) {
+    } else if (disk_space_remove(disk, id) && result == ENTRY_FILE_DAMAGED && !disk->released) {
         disk->damaged++;
         DIAG_RARELY("cache directory %s: dropped a damaged entry", disk->directory.path);
     }

@@ -101,8 +101,12 @@ class Proxy:
         """Runs the daemon on the configuration as it was last written, and does not wait."""
         prefix = ["prlimit", *self.limits] if self.limits else []
         command = [*prefix, DAEMON, "-N", "-f", self.config, *options]
-        self._processes.append(Process(command, self.environment))
-        return self._processes[-1]
+        return self.watch(Process(command, self.environment))
+
+    def watch(self, process):
+        """Has a process's output checked and shown, and the process ended, with the proxy."""
+        self._processes.append(process)
+        return process
 
     def start(self, text="", **settings):
         self.configure(text, **settings)

@@ -1,0 +1,108 @@
+#include "admin/bequest.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <spawn.h>
+#include <stdlib.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+#define VARIABLE "WEBCACHE_BEQUEST"
+
+/* Where the descriptor of this name belongs, or NULL. */
+static int *place_for(struct bequest *bequest, struct str name)
+{
+    struct listeners *listeners = &bequest->proxy.listeners;
+    bool fixed = str_equal(name, STR("fixed-listener"));
+    listeners->fixed |= fixed;
+    if ((fixed || str_equal(name, STR("listener"))) && listeners->count < LISTENERS_MAX)
+        return &listeners->fds[listeners->count++];
+    if (str_equal(name, STR("elder")) && bequest->elder_count < FAMILY_MAX_ELDERS)
+        return &bequest->elders[bequest->elder_count++];
+    return str_equal(name, STR("predecessor")) ? &bequest->predecessor
+           : str_equal(name, STR("pid-file"))  ? &bequest->pid_file
+           : str_equal(name, STR("control"))   ? &bequest->control
+           : str_equal(name, STR("log"))       ? &bequest->proxy.log
+                                               : NULL;
+}
+
+void bequest_receive(struct bequest *bequest)
+{
+    *bequest = BEQUEST_NONE;
+    struct str rest = str_from(getenv(VARIABLE));
+    for (struct str item; (item = str_cut_word(&rest)).len;) {
+        struct str name = str_cut(&item, '=');
+        uint64_t fd;
+        if (!str_to_u64(item, &fd) || fd > INT_MAX || fcntl((int)fd, F_SETFD, FD_CLOEXEC) != 0)
+            continue;
+        int *place = place_for(bequest, name);
+        if (place)
+            *place = (int)fd;
+        else
+            close((int)fd);
+    }
+    unsetenv(VARIABLE);
+}
+
+struct will {
+    posix_spawn_file_actions_t actions;
+    struct buf variable;
+};
+
+static void leave(struct will *will, const char *name, int fd)
+{
+    if (fd < 0)
+        return;
+    buf_printf(&will->variable, "%s=%d ", name, fd);
+    /* Onto itself, which clears close-on-exec in the child alone. */
+    will->variable.failed |= posix_spawn_file_actions_adddup2(&will->actions, fd, fd) != 0;
+}
+
+static void draw_up(struct will *will, const struct bequest *bequest)
+{
+    const struct listeners *listeners = &bequest->proxy.listeners;
+    buf_add(&will->variable, STR(VARIABLE "="));
+    leave(will, "predecessor", bequest->predecessor);
+    leave(will, "pid-file", bequest->pid_file);
+    leave(will, "control", bequest->control);
+    leave(will, "log", bequest->proxy.log);
+    for (size_t i = 0; i < listeners->count; i++)
+        leave(will, listeners->fixed ? "fixed-listener" : "listener", listeners->fds[i]);
+    for (size_t i = 0; i < bequest->elder_count; i++)
+        leave(will, "elder", bequest->elders[i]);
+    buf_add_char(&will->variable, '\0');
+}
+
+static char **environment_with(char *variable, struct arena *arena)
+{
+    size_t count = 0;
+    while (environ[count])
+        count++;
+    char **environment = arena_alloc(arena, (count + 2) * sizeof *environment);
+    if (environment) {
+        environment[0] = variable;
+        memcpy(environment + 1, environ, (count + 1) * sizeof *environment);
+    }
+    return environment;
+}
+
+pid_t bequest_spawn(const struct bequest *bequest, char *const *arguments, struct error *error)
+{
+    /* Unlike /proc/self/exe, this follows a link that now leads to another version. */
+    const char *program = (const char *)getauxval(AT_EXECFN); // NOLINT(performance-no-int-to-ptr)
+    struct arena arena = {0};
+    struct will will = {.variable.arena = &arena};
+    posix_spawn_file_actions_init(&will.actions);
+    draw_up(&will, bequest);
+    char **environment = will.variable.failed ? NULL : environment_with(will.variable.data, &arena);
+    pid_t pid = -1;
+    int failure = environment
+                      ? posix_spawn(&pid, program, &will.actions, NULL, arguments, environment)
+                      : ENOMEM;
+    posix_spawn_file_actions_destroy(&will.actions);
+    arena_clear(&arena);
+    if (failure)
+        error_set(error, "cannot run %s: %s", program, strerror(failure));
+    return failure ? -1 : pid;
+}

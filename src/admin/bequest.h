@@ -1,0 +1,28 @@
+/* The descriptors that a process leaves open for its successor. An environment variable names
+ * them, as in WEBCACHE_BEQUEST="predecessor=9 listener=4 log=6". Different versions read each
+ * other's, so a name never changes and an unknown one is closed. */
+#pragma once
+
+#include "admin/family.h"
+#include "proxy/proxy.h"
+
+#include <sys/types.h>
+
+/* -1 stands for none. */
+struct bequest {
+    int predecessor; /* a socket to it */
+    int pid_file, control;
+    struct proxy_descriptors proxy;
+    int elders[FAMILY_MAX_ELDERS]; /* sockets to the processes before that */
+    size_t elder_count;
+};
+
+#define BEQUEST_NONE \
+    ((struct bequest){.predecessor = -1, .pid_file = -1, .control = -1, .proxy.log = -1})
+
+/* What this process was left, if anything. Before any thread starts. */
+void bequest_receive(struct bequest *bequest);
+
+/* Runs the program that is now at the path by which this one was run. Returns its ID, or -1. */
+MUST_CHECK pid_t bequest_spawn(const struct bequest *bequest, char *const *arguments,
+                               struct error *error);

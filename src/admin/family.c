@@ -1,0 +1,216 @@
+#include "admin/family.h"
+
+#include "base/diag.h"
+#include "base/mem.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#define RETRY_TIME MILLISECONDS(5)
+
+enum {
+    MESSAGES_A_TURN = 1024
+};
+
+static const char *const words[WORD_GONE] = {
+    [WORD_PREPARED] = "prepared", [WORD_RELEASED] = "released", [WORD_READY] = "ready",
+    [WORD_SERVE] = "serve",       [WORD_FAILED] = "failed",     [WORD_PURGE] = "purge",
+    [WORD_RELOAD] = "reload",     [WORD_ROTATE] = "rotate",     [WORD_UPGRADE] = "upgrade",
+    [WORD_STOP] = "stop",         [WORD_CUT] = "cut",           [WORD_DRAINED] = "drained",
+};
+
+static _Thread_local const struct relative *speaker;
+
+/* In an outbox, each message follows its length. */
+static void queue(struct buf *outbox, enum word word, struct str text)
+{
+    size_t len = strlen(words[word]) + 1 + text.len;
+    if (len > FAMILY_MAX_MESSAGE)
+        return; /* no disk holds so long a key */
+    if (outbox->len > FAMILY_MAX_BACKLOG || !buf_reserve(outbox, sizeof len + len)) {
+        outbox->failed = false;
+        DIAG_RARELY("another process of this service does not listen, and misses a %s",
+                    words[word]);
+        return;
+    }
+    buf_add_bytes(outbox, &len, sizeof len);
+    buf_add(outbox, str_from(words[word]));
+    buf_add_char(outbox, ' ');
+    buf_add(outbox, text);
+}
+
+/* With the lock. False if the socket is full. */
+static bool flush(struct relative *relative)
+{
+    struct buf *outbox = &relative->outbox;
+    size_t done = 0, len;
+    for (; !relative->held && done < outbox->len; done += sizeof len + len) {
+        memcpy(&len, outbox->data + done, sizeof len);
+        if (send(relative->fd, outbox->data + done + sizeof len, len, MSG_NOSIGNAL) < 0 &&
+            (errno == EAGAIN || errno == ENOBUFS || errno == ENOMEM))
+            break;
+    }
+    if (done)
+        buf_consume(outbox, done);
+    return relative->held || !outbox->len;
+}
+
+static void send_the_rest(struct task *task)
+{
+    struct family *family = CONTAINER_OF(task, struct family, sender);
+    pthread_mutex_lock(&family->lock);
+    LIST_EACH(relative, &family->relatives, struct relative, link)
+        if (!flush(relative))
+            deadline_set(&family->retry, RETRY_TIME);
+    pthread_mutex_unlock(&family->lock);
+}
+
+/* With the lock. It goes out at once, so that a purge is on its way before its client is answered.
+ */
+static void tell(struct relative *relative, enum word word, struct str text)
+{
+    bool was_empty = !relative->outbox.len;
+    queue(&relative->outbox, word, text);
+    if (was_empty && !flush(relative))
+        task_wake(&relative->family->sender);
+}
+
+void family_tell(struct family *family, enum word word, struct str text)
+{
+    pthread_mutex_lock(&family->lock);
+    LIST_EACH(relative, &family->relatives, struct relative, link)
+        if (relative != speaker)
+            tell(relative, word, text);
+    pthread_mutex_unlock(&family->lock);
+}
+
+void relative_tell(struct relative *relative, enum word word, struct str text)
+{
+    pthread_mutex_lock(&relative->family->lock);
+    tell(relative, word, text);
+    pthread_mutex_unlock(&relative->family->lock);
+}
+
+void relative_release(struct relative *relative, enum word word)
+{
+    pthread_mutex_lock(&relative->family->lock);
+    send(relative->fd, words[word], strlen(words[word]), MSG_NOSIGNAL);
+    relative->held = false;
+    pthread_mutex_unlock(&relative->family->lock);
+    send_the_rest(&relative->family->sender);
+}
+
+static void deliver(struct relative *relative, struct str message)
+{
+    struct str name = str_cut(&message, ' ');
+    speaker = relative;
+    for (enum word word = 0; word < WORD_GONE; word++)
+        if (str_equal(name, str_from(words[word])))
+            relative->family->hear(relative->family, relative, word, message);
+    speaker = NULL;
+}
+
+bool relative_hear_next(struct relative *relative)
+{
+    static char message[FAMILY_MAX_MESSAGE];
+    ssize_t len;
+    /* A process that leaves mail unread causes one ECONNRESET, ahead of its last words. */
+    do
+        len = recv(relative->fd, message, sizeof message, 0);
+    while (len < 0 && errno == ECONNRESET);
+    relative->gone = len == 0 || (len < 0 && errno != EAGAIN);
+    if (len > 0)
+        deliver(relative, (struct str){message, (size_t)len});
+    return len > 0;
+}
+
+static void hear_some(struct relative *relative)
+{
+    for (int i = 0; i < MESSAGES_A_TURN && relative_hear_next(relative); i++)
+        continue;
+}
+
+void family_catch_up(struct family *family, const struct relative *except)
+{
+    LIST_EACH(relative, &family->relatives, struct relative, link)
+        if (relative != except)
+            hear_some(relative);
+}
+
+static void on_readable(evutil_socket_t fd UNUSED, short what UNUSED, void *argument)
+{
+    struct relative *relative = argument;
+    hear_some(relative);
+    if (!relative->gone)
+        return;
+    relative->family->hear(relative->family, relative, WORD_GONE, STR(""));
+    family_remove(relative);
+}
+
+struct relative *family_add(struct family *family, int fd, bool held)
+{
+    struct relative *relative = mem_alloc(sizeof *relative);
+    if (relative) {
+        *relative = (struct relative){.family = family, .fd = fd, .held = held};
+        event_assign(&relative->event, loop_events(), fd, EV_READ | EV_PERSIST, on_readable,
+                     relative);
+    }
+    if (!relative || event_add(&relative->event, NULL) != 0) {
+        close(fd);
+        mem_free(relative);
+        return NULL;
+    }
+    setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &(int){FAMILY_MAX_MESSAGE}, sizeof(int));
+    pthread_mutex_lock(&family->lock);
+    list_push_back(&family->relatives, &relative->link);
+    pthread_mutex_unlock(&family->lock);
+    return relative;
+}
+
+void family_remove(struct relative *relative)
+{
+    pthread_mutex_lock(&relative->family->lock);
+    list_remove(&relative->link);
+    pthread_mutex_unlock(&relative->family->lock);
+    event_del(&relative->event);
+    close(relative->fd);
+    buf_free(&relative->outbox);
+    mem_free(relative);
+}
+
+bool family_has_unsent(struct family *family)
+{
+    bool unsent = false;
+    pthread_mutex_lock(&family->lock);
+    LIST_EACH(relative, &family->relatives, struct relative, link)
+        unsent |= relative->outbox.len > 0;
+    pthread_mutex_unlock(&family->lock);
+    return unsent;
+}
+
+bool family_is_drained(struct family *family)
+{
+    LIST_EACH(relative, &family->relatives, struct relative, link)
+        if (!relative->drained)
+            return false;
+    return true;
+}
+
+void family_init(struct family *family,
+                 void (*hear)(struct family *, struct relative *, enum word, struct str))
+{
+    *family = (struct family){.lock = PTHREAD_MUTEX_INITIALIZER, .hear = hear};
+    list_init(&family->relatives);
+    task_init(&family->sender, send_the_rest);
+    deadline_init(&family->retry, &family->sender);
+}
+
+void family_free(struct family *family)
+{
+    LIST_EACH(relative, &family->relatives, struct relative, link)
+        family_remove(relative);
+    deadline_free(&family->retry);
+    task_cancel(&family->sender);
+}

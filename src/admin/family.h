@@ -1,0 +1,85 @@
+/* The processes of one service. After upgrades, one of them serves and the earlier ones finish
+ * their transfers. Each of those has a socket to the one that serves, which hands them all on to
+ * its successor.
+ *
+ * A message is one packet: a word, a space and some text. Different versions talk to each other
+ * here, so a word never changes and an unknown one is ignored. Main thread, unless marked. */
+#pragma once
+
+#include "base/buf.h"
+#include "net/loop.h"
+
+#include <pthread.h>
+
+enum {
+    FAMILY_MAX_ELDERS = 64,
+    FAMILY_MAX_MESSAGE = 260 << 10,
+};
+
+/* What may wait for one process to read it. */
+#define FAMILY_MAX_BACKLOG MB(16)
+
+enum word {
+    /* An upgrade, in order. */
+    WORD_PREPARED, /* from the successor: all is open but the cache */
+    WORD_RELEASED, /* to it: the disks are free */
+    WORD_READY,    /* from it: it has opened them */
+    WORD_SERVE,    /* to it: there is no way back */
+    WORD_FAILED,   /* from it, instead, with the cause */
+
+    WORD_PURGE, /* with a key */
+    WORD_RELOAD,
+    WORD_ROTATE,
+    WORD_UPGRADE,
+    WORD_STOP,
+    WORD_CUT,     /* stop without waiting for transfers */
+    WORD_DRAINED, /* in answer to a stop, from a process that stays until the others have gone */
+
+    WORD_GONE, /* never sent: the socket has closed, and the relative is freed next */
+};
+
+struct relative {
+    struct list link;
+    struct family *family;
+    struct event event;
+    int fd;
+    bool drained, gone;
+
+    /* Under the family's lock. */
+    bool held; /* messages wait for relative_release */
+    struct buf outbox;
+};
+
+struct family {
+    pthread_mutex_t lock; /* the main thread reads `relatives` without it */
+    struct list relatives;
+    struct task sender;
+    struct deadline retry;
+    void (*hear)(struct family *family, struct relative *from, enum word word, struct str text);
+};
+
+void family_init(struct family *family,
+                 void (*hear)(struct family *, struct relative *, enum word, struct str));
+void family_free(struct family *family);
+
+/* Takes over a socket. NULL if memory is short. */
+struct relative *family_add(struct family *family, int fd, bool held);
+
+/* Not from within `hear`. */
+void family_remove(struct relative *relative);
+
+/* Tells everyone, except the relative that this thread is just hearing. Any thread; never waits. */
+void family_tell(struct family *family, enum word word, struct str text);
+void relative_tell(struct relative *relative, enum word word, struct str text);
+
+/* Sends `word` ahead of what was held. */
+void relative_release(struct relative *relative, enum word word);
+
+/* For when the loop is not running: hears the next message, and returns false if there is none. */
+bool relative_hear_next(struct relative *relative);
+
+/* The same for all that has come from anyone but `except`. */
+void family_catch_up(struct family *family, const struct relative *except);
+
+bool family_has_unsent(struct family *family);
+bool family_is_drained(struct family *family);

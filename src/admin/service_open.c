@@ -1,0 +1,97 @@
+/* The order in which the service's parts are opened and closed. */
+#include "admin/dashboard.h"
+#include "admin/routes.h"
+#include "admin/service_state.h"
+#include "admin/systemd.h"
+#include "proxy/acceptor.h"
+#include "store/handover.h"
+
+#include <unistd.h>
+
+static bool provide_folders(const struct config *config, const struct identity *user,
+                            struct error *error)
+{
+    for (size_t i = 0; i < config->cache.disk.count; i++)
+        if (!process_provide_directory(config->cache.disk.items[i].path, user, error))
+            return false;
+    return true;
+}
+
+static bool open_as_root(struct service *service, const struct bequest *bequest,
+                         const struct identity *user, struct error *error)
+{
+    struct config *config = service->first_config;
+    process_provide_own_folder(config->pid_file, user);
+    process_provide_own_folder(config->log.access, user);
+    if (config->pid_file &&
+        (service->pid_file = process_lock_pid_file(config->pid_file, bequest->pid_file, error)) < 0)
+        return false;
+    struct log_owner owner = {user->uid, user->gid};
+    service->proxy = proxy_open(config, user->changes ? &owner : NULL, &bequest->proxy, error);
+    if (!service->proxy)
+        return false;
+    service->proxy->serve_own_page = routes_serve;
+    if (user->changes)
+        acceptor_give(service->proxy->acceptor, user->uid);
+    service->control = control_adopt(bequest->control, config->control_socket, user, error);
+    return service->control && provide_folders(config, user, error);
+}
+
+static void tell_of_purge(void *family, struct str key)
+{
+    family_tell(family, WORD_PURGE, key);
+}
+
+static void begin(struct service *service)
+{
+    struct control_actions actions = service_actions(service);
+    service->is_in_charge = true;
+    store_report_purges(service->proxy->store, tell_of_purge, &service->family);
+    dashboard_start(service->proxy);
+    proxy_accept(service->proxy);
+    control_start(service->control, service->proxy, &actions);
+    service->watchdog = watchdog_start(service->proxy);
+    acceptor_announce(service->proxy->acceptor);
+    diag(DIAG_NOTICE, "ready");
+    systemd_notify("READY=1");
+}
+
+static void close_if_open(int fd)
+{
+    if (fd >= 0)
+        close(fd);
+}
+
+bool service_open(struct service *service, struct bequest *bequest, struct error *error)
+{
+    struct identity user;
+    bool ok = systemd_connect(&bequest->proxy.listeners, error) &&
+              (service->first_config = config_load(service->options->config_path, error)) &&
+              process_find_user(service->first_config->user, &user, error) &&
+              open_as_root(service, bequest, &user, error) && process_become(&user, error) &&
+              upgrade_await_disks(&service->upgrade, error) && proxy_start(service->proxy, error) &&
+              upgrade_await_turn(&service->upgrade, bequest, error);
+    close_if_open(bequest->pid_file);
+    close_if_open(bequest->proxy.log);
+    if (ok) {
+        service->stop_time = service->first_config->timeouts.shutdown;
+        begin(service);
+    }
+    return ok;
+}
+
+void service_close(struct service *service)
+{
+    watchdog_stop(service->watchdog);
+    control_close(service->control);
+    dashboard_stop();
+    if (service->proxy)
+        proxy_close(service->proxy);
+    /* A successor that has failed leaves the file to its predecessor. */
+    if (service->pid_file >= 0 && !service->upgrade.other)
+        process_unlock_pid_file(service->first_config->pid_file, service->pid_file);
+    config_release(service->first_config);
+    service->watchdog = NULL;
+    service->control = NULL;
+    service->proxy = NULL;
+}

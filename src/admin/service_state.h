@@ -1,0 +1,36 @@
+/* What the parts of service.h share. */
+#pragma once
+
+#include "admin/service.h"
+#include "admin/upgrade.h"
+
+struct service {
+    const struct service_options *options;
+    struct config *first_config;
+    struct proxy *proxy; /* NULL once closed */
+    struct control *control;
+    struct watchdog *watchdog;
+    int pid_file;
+
+    struct family family;
+    struct upgrade upgrade;
+    bool is_in_charge; /* it is the process that serves, not one before or after */
+    bool stays;
+
+    /* Signals and relatives only make requests, and one task carries them out. */
+    unsigned requests; /* a bit for each word */
+    struct task task;
+    struct deadline poll;
+    usec_t stop_by;   /* 0 while running */
+    usec_t shed_at;   /* when a retired process gives up its memory tier; else 0 */
+    usec_t stop_time; /* timeouts.shutdown */
+    unsigned stop_signals;
+    bool is_orphan; /* its successor has died */
+};
+
+/* Opens everything, as root if need be, and begins to serve. Needs service_close in any case. */
+MUST_CHECK bool service_open(struct service *service, struct bequest *bequest, struct error *error);
+void service_close(struct service *service);
+
+/* The three things that an administrator can ask for, from the process in charge. */
+struct control_actions service_actions(struct service *service);

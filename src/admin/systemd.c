@@ -1,0 +1,105 @@
+#include "admin/systemd.h"
+
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum {
+    FIRST_PASSED_DESCRIPTOR = 3
+};
+
+static int manager = -1;
+static usec_t watchdog_time;
+
+/* 0 if it is not set. */
+static uint64_t number_in(const char *variable)
+{
+    uint64_t value;
+    return str_to_u64(str_from(getenv(variable)), &value) ? value : 0;
+}
+
+static bool is_stderr_the_journal(void)
+{
+    struct str stream = str_from(getenv("JOURNAL_STREAM"));
+    uint64_t device, inode;
+    struct stat status;
+    return str_to_u64(str_cut(&stream, ':'), &device) && str_to_u64(stream, &inode) &&
+           fstat(STDERR_FILENO, &status) == 0 && status.st_dev == device && status.st_ino == inode;
+}
+
+static void connect_to_manager(void)
+{
+    struct str name = str_from(getenv("NOTIFY_SOCKET"));
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (!name.len || !str_to_c(name, address.sun_path, sizeof address.sun_path))
+        return;
+    if (address.sun_path[0] == '@')
+        address.sun_path[0] = '\0';
+    manager = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    /* Its queue may be full for a moment, and a lost message can cost the service its life. */
+    setsockopt(manager, SOL_SOCKET, SO_SNDTIMEO, &(struct timeval){.tv_sec = 1},
+               sizeof(struct timeval));
+    if (connect(manager, (struct sockaddr *)&address,
+                offsetof(struct sockaddr_un, sun_path) + name.len) != 0)
+        diag(DIAG_WARNING, "cannot reach the service manager at %s: %m", name.data);
+}
+
+/* The processes that follow this one after an upgrade are watched too, so the variable that names
+ * this one goes. */
+static void read_watchdog_time(void)
+{
+    if (!getenv("WATCHDOG_PID") || number_in("WATCHDOG_PID") == (uint64_t)getpid()) {
+        watchdog_time = (usec_t)MIN(number_in("WATCHDOG_USEC"), (uint64_t)DAYS(1));
+        unsetenv("WATCHDOG_PID");
+    }
+}
+
+static bool take_sockets(struct listeners *listeners, struct error *error)
+{
+    uint64_t count = number_in("LISTEN_PID") == (uint64_t)getpid() ? number_in("LISTEN_FDS") : 0;
+    unsetenv("LISTEN_PID");
+    unsetenv("LISTEN_FDS");
+    unsetenv("LISTEN_FDNAMES");
+    if (count > COUNT_OF(listeners->fds) - listeners->count)
+        return error_set(error, "systemd passed more than %d sockets", LISTENERS_MAX);
+    for (int fd = FIRST_PASSED_DESCRIPTOR; fd < FIRST_PASSED_DESCRIPTOR + (int)count; fd++) {
+        fcntl(fd, F_SETFD, FD_CLOEXEC);
+        listeners->fds[listeners->count++] = fd;
+        listeners->fixed = true;
+    }
+    return true;
+}
+
+bool systemd_connect(struct listeners *listeners, struct error *error)
+{
+    if (is_stderr_the_journal())
+        diag_use_priorities();
+    connect_to_manager();
+    read_watchdog_time();
+    return take_sockets(listeners, error);
+}
+
+bool systemd_is_present(void)
+{
+    return manager >= 0;
+}
+
+void systemd_notify(const char *format, ...)
+{
+    char state[256];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(state, sizeof state, format, arguments);
+    va_end(arguments);
+    if (manager >= 0)
+        send(manager, state, strlen(state), MSG_NOSIGNAL);
+}
+
+usec_t systemd_watchdog_time(void)
+{
+    return watchdog_time;
+}

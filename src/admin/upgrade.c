@@ -1,0 +1,189 @@
+#include "admin/upgrade.h"
+
+#include "store/handover.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    POLL_MILLISECONDS = 10
+};
+
+void upgrade_hear(struct upgrade *upgrade, enum word word, struct str text)
+{
+    upgrade->heard |= 1U << word;
+    if (word == WORD_FAILED)
+        error_set(&upgrade->cause, "%.*s", STR_ARG(text));
+}
+
+static bool has_heard(const struct upgrade *upgrade, enum word word)
+{
+    return upgrade->heard >> word & 1;
+}
+
+/* Waits a moment for `word`, and reads nothing that follows it. */
+static bool hears_soon(struct upgrade *upgrade, enum word word)
+{
+    struct relative *other = upgrade->other;
+    poll(&(struct pollfd){other->gone ? -1 : other->fd, POLLIN, 0}, 1, POLL_MILLISECONDS);
+    while (!has_heard(upgrade, word) && relative_hear_next(other))
+        continue;
+    return has_heard(upgrade, word);
+}
+
+/* The predecessor */
+
+static bool is_told_to_stop(const struct upgrade *upgrade)
+{
+    sigset_t pending;
+    sigpending(&pending);
+    return sigismember(&pending, SIGTERM) || sigismember(&pending, SIGINT) ||
+           has_heard(upgrade, WORD_STOP);
+}
+
+static bool check_successor(struct upgrade *upgrade, struct error *error)
+{
+    int status;
+    if (waitpid(upgrade->successor, &status, WNOHANG) <= 0)
+        return true;
+    upgrade->successor = -1;
+    if (hears_soon(upgrade, WORD_FAILED))
+        return error_set(error, "%s", upgrade->cause.text);
+    if (WIFSIGNALED(status))
+        return error_set(error, "the new process died: %s", strsignal(WTERMSIG(status)));
+    return error_set(error, "the new process exited with status %d", WEXITSTATUS(status));
+}
+
+static bool await_successor(struct upgrade *upgrade, enum word word, struct error *error)
+{
+    usec_t give_up_at = clock_monotonic() + UPGRADE_PATIENCE;
+    for (;;) {
+        bool heard = hears_soon(upgrade, word);
+        family_catch_up(upgrade->family, upgrade->other);
+        watchdog_tend(upgrade->watchdog);
+        if (!check_successor(upgrade, error))
+            return false;
+        if (is_told_to_stop(upgrade))
+            return error_set(error, "the service is stopping");
+        if (heard)
+            return true;
+        if (clock_monotonic() >= give_up_at)
+            return error_set(error, "the new process did not answer in %d seconds",
+                             (int)(UPGRADE_PATIENCE / SECONDS(1)));
+    }
+}
+
+static bool list_elders(struct family *family, struct bequest *bequest, struct error *error)
+{
+    LIST_EACH(elder, &family->relatives, struct relative, link) {
+        if (bequest->elder_count == FAMILY_MAX_ELDERS - 1)
+            return error_set(error, "%d earlier processes still have transfers", FAMILY_MAX_ELDERS);
+        bequest->elders[bequest->elder_count++] = elder->fd;
+    }
+    return true;
+}
+
+static bool start_successor(struct upgrade *upgrade, struct bequest *bequest,
+                            char *const *arguments, struct error *error)
+{
+    int ends[2];
+    if (!list_elders(upgrade->family, bequest, error))
+        return false;
+    if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends) != 0)
+        return error_set(error, "cannot make a socket for the new process: %m");
+    bequest->predecessor = ends[1];
+    /* Held, since it has no cache to purge yet. */
+    if ((upgrade->other = family_add(upgrade->family, ends[0], true)))
+        upgrade->successor = bequest_spawn(bequest, arguments, error);
+    else
+        error_set(error, "out of memory");
+    close(ends[1]);
+    return upgrade->successor > 0;
+}
+
+static void end_successor(struct upgrade *upgrade)
+{
+    if (upgrade->successor > 0 && kill(upgrade->successor, SIGKILL) == 0)
+        while (waitpid(upgrade->successor, NULL, WNOHANG) == 0) {
+            watchdog_tend(upgrade->watchdog);
+            poll(NULL, 0, 1);
+        }
+    if (upgrade->other)
+        family_remove(upgrade->other);
+    upgrade->other = NULL;
+    upgrade->successor = -1;
+}
+
+static bool hand_over_disks(struct upgrade *upgrade, struct store *store, struct error *error)
+{
+    store_release(store);
+    relative_release(upgrade->other, WORD_RELEASED);
+    if (await_successor(upgrade, WORD_READY, error))
+        return true;
+    end_successor(upgrade);
+    store_reclaim(store);
+    return false;
+}
+
+bool upgrade_attempt(struct upgrade *upgrade, struct bequest *bequest, char *const *arguments,
+                     struct store *store, struct control *control, struct error *error)
+{
+    upgrade->heard = 0;
+    upgrade->other = NULL;
+    upgrade->successor = -1;
+    bool ok = start_successor(upgrade, bequest, arguments, error);
+
+    /* Blocked, they can be seen without the loop, which gets them afterwards. */
+    sigset_t stops, before;
+    sigemptyset(&stops);
+    sigaddset(&stops, SIGTERM);
+    sigaddset(&stops, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &stops, &before);
+    ok = ok && await_successor(upgrade, WORD_PREPARED, error);
+    if (ok)
+        control_pause(control);
+    ok = ok && hand_over_disks(upgrade, store, error);
+    if (!ok)
+        end_successor(upgrade);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return ok;
+}
+
+void upgrade_conclude(struct upgrade *upgrade)
+{
+    LIST_EACH(relative, &upgrade->family->relatives, struct relative, link)
+        if (relative != upgrade->other)
+            family_remove(relative);
+    relative_tell(upgrade->other, WORD_SERVE, STR(""));
+    upgrade->other = NULL;
+}
+
+/* The successor */
+
+static bool ask_predecessor(struct upgrade *upgrade, enum word question, enum word answer,
+                            struct error *error)
+{
+    relative_tell(upgrade->other, question, STR(""));
+    while (!hears_soon(upgrade, answer))
+        if (upgrade->other->gone)
+            return error_set(error, "the old process has gone in the middle of the upgrade");
+    return true;
+}
+
+bool upgrade_await_disks(struct upgrade *upgrade, struct error *error)
+{
+    return !upgrade->other || ask_predecessor(upgrade, WORD_PREPARED, WORD_RELEASED, error);
+}
+
+bool upgrade_await_turn(struct upgrade *upgrade, const struct bequest *bequest, struct error *error)
+{
+    if (upgrade->other && !ask_predecessor(upgrade, WORD_READY, WORD_SERVE, error))
+        return false;
+    upgrade->other = NULL;
+    for (size_t i = 0; i < bequest->elder_count; i++)
+        family_add(upgrade->family, bequest->elders[i], false);
+    family_catch_up(upgrade->family, NULL);
+    return true;
+}

@@ -1,0 +1,13 @@
+/* Feeds systemd's watchdog for as long as every worker's loop answers. Main thread. */
+#pragma once
+
+#include "proxy/proxy.h"
+
+/* NULL if there is no watchdog to feed. */
+struct watchdog *watchdog_start(const struct proxy *proxy);
+
+/* For a main thread that is kept from its loop. Takes NULL too. */
+void watchdog_tend(struct watchdog *watchdog);
+
+/* Before the proxy is closed. Takes NULL too. */
+void watchdog_stop(struct watchdog *watchdog);
