@@ -54,10 +54,10 @@ class Lineage:
     def configure(self, text="", **settings):
         self.proxy.configure(text, pid_file=self.pid_file, **settings)
 
-    def spawn(self, *options, prefix=(), **settings):
+    def spawn(self, *options, prefix=(), pass_fds=(), **settings):
         self.configure(**settings)
         command = [*prefix, self.program, "-N", "-f", self.proxy.config, *options]
-        self.first = self.proxy.watch(Process(command, self.proxy.environment))
+        self.first = self.proxy.watch(Process(command, self.proxy.environment, pass_fds))
         self.pids = [self.first.pid]
 
     def start(self, *options, **settings):

@@ -9,10 +9,11 @@ from .waiting import PATIENCE, eventually
 
 
 class Process:
-    def __init__(self, command, environment):
+    def __init__(self, command, environment, pass_fds=()):
         self._child = subprocess.Popen(
-            command, env={**os.environ, **environment}, stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True)
+            command, env={**os.environ, **environment}, pass_fds=pass_fds,
+            stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+            start_new_session=True)
         self.pid = self._child.pid
         self.stdout = self.stderr = ""
         self._readers = [threading.Thread(target=self._collect, args=(name,), daemon=True)
