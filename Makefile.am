@@ -17,7 +17,11 @@ noinst_PROGRAMS =
 man_MANS =
 dist_man_MANS = man/webcache.8
 CLEANFILES =
-EXTRA_DIST = LICENSE CONTRIBUTING.md bench docs scripts tests/e2e
+EXTRA_DIST = LICENSE CONTRIBUTING.md bench debian docs scripts tests/e2e
+
+# Fits the paths in a file to where this build is installed.
+LOCALISE = sed -e 's|/var/|$(localstatedir)/|g' -e 's|[@]sbindir@|$(sbindir)|g' \
+	-e 's|[@]sysconfdir@|$(sysconfdir)|g'
 
 check_PROGRAMS = unit-tests
 unit_tests_SOURCES = tests/unit/main.c tests/unit/unit.h

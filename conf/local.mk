@@ -1,16 +1,21 @@
-EXTRA_DIST += conf/webcache.yaml
+EXTRA_DIST += conf/logrotate.in conf/webcache.yaml
 
-# A unit test reads that file.
+# A unit test reads webcache.yaml.
 AM_CPPFLAGS += -DSOURCE_FOLDER='"$(abs_srcdir)"'
 
-installed_conf = $(DESTDIR)$(sysconfdir)/webcache.yaml
+# Each is a source, a colon, and its place under sysconfdir.
+conffiles = webcache.yaml:webcache.yaml logrotate.in:logrotate.d/webcache
 
 # An administrator's own file is never replaced or removed.
 install-data-local:
-	$(MKDIR_P) '$(DESTDIR)$(sysconfdir)'
-	test -e '$(installed_conf)' || test -L '$(installed_conf)' || \
-		$(INSTALL_DATA) '$(srcdir)/conf/webcache.yaml' '$(installed_conf)'
+	$(MKDIR_P) '$(DESTDIR)$(sysconfdir)/logrotate.d'
+	umask 022; for pair in $(conffiles); do file="$(DESTDIR)$(sysconfdir)/$${pair#*:}"; \
+		test -e "$$file" || test -L "$$file" || \
+		$(LOCALISE) "$(srcdir)/conf/$${pair%:*}" > "$$file" || exit 1; \
+	done
 
 uninstall-local:
-	if ! test -L '$(installed_conf)' && cmp -s '$(srcdir)/conf/webcache.yaml' '$(installed_conf)'; \
-	then rm '$(installed_conf)'; fi
+	for pair in $(conffiles); do file="$(DESTDIR)$(sysconfdir)/$${pair#*:}"; \
+		if ! test -L "$$file" && $(LOCALISE) "$(srcdir)/conf/$${pair%:*}" | cmp -s - "$$file"; \
+		then rm "$$file"; fi; \
+	done

@@ -1,5 +1,5 @@
 # webcache's configuration. Every key is optional, and "man webcache.yaml" lists them all.
-# Check a change with "webcache -k parse", then send SIGHUP to apply it.
+# Check a change with "webcache -k parse", and apply it with "systemctl reload webcache".
 #
 # As it stands, this file serves the local network and refuses everyone else.
 
@@ -14,9 +14,9 @@ cache:
     size: 256MB
     max_object: 6MB
 
-  # Without this there is no disk tier.
-  #disk:
-  #  - {path: /var/cache/webcache, size: 10GB}
+  # Under systemd, a directory elsewhere needs ReadWritePaths= in "systemctl edit webcache".
+  disk:
+    - {path: /var/cache/webcache, size: 5GB}
 
   # What may not be cached.
   #rules:
@@ -51,5 +51,5 @@ access:
   - allow localnet
 
 log:
-  access: stdout                # or none, or a path such as /var/log/webcache/access.log
-  format: squid                 # or common, combined or json
+  access: /var/log/webcache/access.log   # or stdout, or none
+  format: squid                          # or common, combined or json
