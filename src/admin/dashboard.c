@@ -21,7 +21,7 @@ static void hand_in_rankings(void *argument)
     pthread_mutex_unlock(&dashboard.lock);
 }
 
-/* Otherwise an hour's download would appear as one spike at its end. */
+/* Otherwise an hour's tunnel would appear as one spike at its end. */
 static void count_unfinished(void *argument)
 {
     struct worker *worker = argument;
@@ -32,8 +32,8 @@ static void count_unfinished(void *argument)
         struct record *record = &request->record;
         record->client = client->conn->peer;
         record->host = request->url.host;
-        counters_add_progress(&worker->counters, record,
-                              client->conn->bytes_out - request->sent_before);
+        request_note_progress(request);
+        counters_rank_progress(&worker->counters, record);
     }
 }
 

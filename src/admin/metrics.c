@@ -247,6 +247,7 @@ static void add_classes(struct writer *writer, const struct stats *stats)
     static const char *const metrics[][2] = {
         {"class_target_ratio", "The share that a class should have."},
         {"class_share_ratio", "The share that a class has."},
+        {"class_hit_ratio", "A class's hit ratio, as the adaptor smooths it."},
         {"class_weight", "How strongly the adaptor favours a class."},
         {"class_held_bytes", "What the cache holds of a class."},
         {"class_out_of_reach", "1 if more room would not bring a class to its target."},
@@ -255,7 +256,8 @@ static void add_classes(struct writer *writer, const struct stats *stats)
         gauge(writer, metrics[metric][0], metrics[metric][1]);
         for (size_t i = 0; i < stats->class_count; i++) {
             const struct class_stats *class = &stats->classes[i];
-            double values[COUNT_OF(metrics)] = {class->target, class->share, class->weight,
+            double values[COUNT_OF(metrics)] = {class->target,        class->share,
+                                                class->hit_ratio,     class->weight,
                                                 (double)class->bytes, class->out_of_reach};
             label(writer, "class", class->name);
             real(writer, values[metric]);

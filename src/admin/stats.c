@@ -1,5 +1,9 @@
 #include "admin/stats.h"
 
+#include "proxy/classes.h"
+
+#include <math.h>
+
 static struct tier_stats memory_tier(struct store *store)
 {
     struct memory_status memory = catalog_memory_status(store);
@@ -28,6 +32,28 @@ static struct tier_stats disk_tier(struct store *store, size_t number)
                                .failing = volume.disk.failing};
 }
 
+static void take_classes(struct stats *stats, struct classes *classes)
+{
+    struct classes_status status;
+    classes_status(classes, &status);
+    const double *weights = adaptor_weights(&status.adaptor);
+    stats->class_count = status.count;
+    for (size_t i = 0; i < status.count; i++) {
+        uint8_t id = status.order[i];
+        const struct adaptor_class *class = &status.adaptor.classes[id];
+        stats->classes[i] =
+            (struct class_stats){.id = id,
+                                 .traffic = traffic_of_class(&stats->totals, id),
+                                 .target = class->target > 0 ? class->target : NAN,
+                                 .share = class->measured ? class->share : NAN,
+                                 .hit_ratio = class->measured ? class->hit_ratio : NAN,
+                                 .weight = weights ? weights[id] : NAN,
+                                 .bytes = status.held[id],
+                                 .out_of_reach = class->out_of_reach};
+        memcpy(stats->classes[i].name, class->name, sizeof class->name);
+    }
+}
+
 struct stats *stats_take(const struct proxy *proxy, const struct config *config,
                          struct arena *arena)
 {
@@ -41,6 +67,7 @@ struct stats *stats_take(const struct proxy *proxy, const struct config *config,
     proxy_count(proxy, &stats->totals);
     stats->traffic = traffic_of(&stats->totals);
     dashboard_read(&stats->recent);
+    take_classes(stats, proxy->classes);
     stats->tier_count = tier_count;
     stats->tiers[0] = memory_tier(proxy->store);
     for (size_t i = 1; i < tier_count; i++)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "admin/dashboard.h"
+#include "policy/adaptor.h"
 #include "store/catalog.h"
 
 struct tier_stats {
@@ -11,10 +12,11 @@ struct tier_stats {
     uint64_t scanning, failing; /* 0 or 1 */
 };
 
-/* Ratios run from 0 to 1, and are NAN where there is none. */
+/* The ratios are the adaptor's. They run from 0 to 1, and are NAN where it has none. */
 struct class_stats {
-    const char *name;
+    char name[ADAPTOR_MAX_NAME_LEN + 1];
     uint8_t id;
+    struct traffic traffic;
     double target, share, hit_ratio, weight;
     uint64_t bytes;
     bool out_of_reach;

@@ -122,6 +122,8 @@ static void add_class(struct buf *out, const struct class_stats *class)
 {
     add_raw(out, NULL, "{");
     add_text(out, "name", str_from(class->name));
+    add_count(out, "lookups", traffic_lookups(class->traffic.requests));
+    add_count(out, "hits", traffic_hits(class->traffic.requests));
     add_real(out, "target", class->target);
     add_real(out, "share", class->share);
     add_real(out, "hit_ratio", class->hit_ratio);

@@ -28,13 +28,9 @@ static _Atomic uint64_t *row_of(struct counters *counters, const struct record *
     return counters->by_class[record->class_id][record->result];
 }
 
-static void add_traffic(struct counters *counters, const struct record *record, uint64_t requests,
-                        uint64_t bytes)
+static void add_ranks(struct counters *counters, const struct record *record, uint64_t requests,
+                      uint64_t bytes)
 {
-    _Atomic uint64_t *row = row_of(counters, record);
-    counters_bump(&row[COUNTER_REQUESTS], requests);
-    counters_bump(&row[COUNTER_BYTES_SENT], bytes);
-
     enum outcome outcome = record_outcome(record->result);
     struct rank_tally tally = {requests, bytes, outcome_is_hit(outcome) ? bytes : 0};
     struct rankings *rankings = &counters->rankings;
@@ -62,8 +58,11 @@ void counters_add_record(struct counters *counters, const struct record *record)
         counters_add(counters, COUNTER_OWN_PAGES, 1);
         return;
     }
-    add_traffic(counters, record, 1, record->bytes_sent - record->bytes_counted);
-    counters_bump(&row_of(counters, record)[COUNTER_BYTES_RECEIVED], record->bytes_received);
+    _Atomic uint64_t *row = row_of(counters, record);
+    counters_bump(&row[COUNTER_REQUESTS], 1);
+    counters_bump(&row[COUNTER_BYTES_SENT], record->bytes_sent - record->bytes_counted);
+    counters_bump(&row[COUNTER_BYTES_RECEIVED], record->bytes_received);
+    add_ranks(counters, record, 1, record->bytes_sent - record->bytes_ranked);
     add_duration(counters, record_outcome(record->result), record->elapsed);
 }
 
@@ -71,8 +70,16 @@ void counters_add_progress(struct counters *counters, struct record *record, uin
 {
     if (record->own_page || bytes_sent <= record->bytes_counted)
         return;
-    add_traffic(counters, record, 0, bytes_sent - record->bytes_counted);
+    counters_bump(&row_of(counters, record)[COUNTER_BYTES_SENT],
+                  bytes_sent - record->bytes_counted);
     record->bytes_counted = bytes_sent;
+}
+
+void counters_rank_progress(struct counters *counters, struct record *record)
+{
+    if (record->bytes_counted > record->bytes_ranked)
+        add_ranks(counters, record, 0, record->bytes_counted - record->bytes_ranked);
+    record->bytes_ranked = record->bytes_counted;
 }
 
 static void sum(uint64_t *totals, const _Atomic uint64_t *values, size_t count)

@@ -97,5 +97,8 @@ void counters_add_record(struct counters *counters, const struct record *record)
 /* Counts what an unfinished request has sent so far, and notes that in its record. */
 void counters_add_progress(struct counters *counters, struct record *record, uint64_t bytes_sent);
 
+/* Brings the rankings up to that count. The record needs its client and its host. */
+void counters_rank_progress(struct counters *counters, struct record *record);
+
 /* Adds one set to `totals`, which start zeroed. Any thread. */
 void counters_sum(struct counter_totals *totals, const struct counters *counters);

@@ -231,9 +231,14 @@ function tierGauge(tier) {
 }
 
 function classGauge(each) {
-  return gauge(each.name, `share ${percent(each.share, 0)}, target ${percent(each.target, 0)}`,
+  const measured = each.share !== null;
+  const reading = (measured ? percent(each.share, 0) : "not measured yet") +
+    (each.target === null ? "" : `, target ${percent(each.target, 0)}`);
+  return gauge(each.name, reading,
     bar({[each.out_of_reach ? "miss" : "hit"]: each.share}, each.target), [
-      `hit ratio ${percent(each.hit_ratio)}`, `${size(each.bytes_held)} held`,
+      measured ? `hit ratio ${percent(each.hit_ratio)}`
+        : `${counted(each.hits, "hit")} in ${counted(each.lookups, "request")}`,
+      `${size(each.bytes_held)} held`,
       each.weight !== null && `weight ${short.format(each.weight)}`,
       each.out_of_reach && "target out of reach"]);
 }
