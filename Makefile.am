@@ -45,5 +45,7 @@ include conf/local.mk
 include man/local.mk
 include systemd/local.mk
 
+# A folder in EXTRA_DIST brings along its namesake in the build folder.
 dist-hook:
-	find '$(distdir)' -name __pycache__ -prune -exec rm -rf {} +
+	find '$(distdir)' \( -name __pycache__ -o -name .pytest_cache -o -name .deps \
+		-o -name .dirstamp -o -name '*.o' \) -prune -exec rm -rf {} +
