@@ -11,12 +11,30 @@ const struct flag_info flag_table[FLAG_COUNT] = {
     [FLAG_HOST] = {"host", .value = "HOST"},
     [FLAG_PATTERN] = {"pattern", .value = "PATTERN"},
     [FLAG_CLIENT] = {"client", .value = "ADDRESS"},
+    [FLAG_OFFLINE] = {.name = "offline"},
     [FLAG_INPUT] = {"input", 'i', "FILE"},
     [FLAG_JOBS] = {"jobs", 'j', "COUNT"},
 };
 
 const struct command commands[] = {
     {"status", "", "show what the daemon holds and has served", .run = command_status},
+    {"list", "[PATTERN | --host HOST]", "list the stored objects", .run = command_list,
+     .max_operands = 1, .flags = FLAG_BIT(FLAG_HOST) | FLAG_BIT(FLAG_PATTERN)},
+    {"purge", "URL... | --host HOST | --pattern PATTERN", "remove objects, with all their variants",
+     .run = command_purge, .max_operands = SIZE_MAX,
+     .flags = FLAG_BIT(FLAG_HOST) | FLAG_BIT(FLAG_PATTERN)},
+    {"fetch", "[-j COUNT] [-i FILE] [URL | FILE | -]...", "preload URLs, or files that list them",
+     .run = command_fetch, .max_operands = SIZE_MAX,
+     .flags = FLAG_BIT(FLAG_INPUT) | FLAG_BIT(FLAG_JOBS)},
+    {"pin", "URL...", "keep objects from being evicted", .run = command_pin, .min_operands = 1,
+     .max_operands = SIZE_MAX},
+    {"unpin", "URL...", "let them be evicted again", .run = command_unpin, .min_operands = 1,
+     .max_operands = SIZE_MAX},
+    {"explain", "URL [--client ADDRESS] [--offline]", "say what happens to a request, and why",
+     .run = command_explain, .min_operands = 1, .max_operands = 1,
+     .flags = FLAG_BIT(FLAG_CLIENT) | FLAG_BIT(FLAG_OFFLINE)},
+    {"classes", "", "show each class against its target", .run = command_classes},
+    {"connections", "", "list the open client connections", .run = command_connections},
     {"reload", "", "read the configuration again", .run = command_reload},
     {"rotate", "", "reopen the access log", .run = command_rotate},
     {"upgrade", "", "hand over to the installed binary", .run = command_upgrade},
@@ -59,11 +77,10 @@ static bool take_flag(const char **words, size_t count, size_t *at, struct invoc
     return (value && *value) || error_set(error, "--%s needs its %s", info->name, info->value);
 }
 
-static bool find_command(const struct command *table, const char *name, struct invocation *call,
-                         struct error *error)
+static bool find_command(const char *name, struct invocation *call, struct error *error)
 {
     struct spelling spelling = {.given = str_from(name)};
-    for (call->command = table; call->command->name; call->command++)
+    for (call->command = commands; call->command->name; call->command++)
         if (spelling_try(&spelling, str_from(call->command->name)))
             return true;
     return spelling_error(&spelling, "command", error);
@@ -81,8 +98,7 @@ static bool check_usage(const struct invocation *call, struct error *error)
     return error_set(error, "usage: webcachectl %s %s", command->name, command->synopsis);
 }
 
-bool command_parse(const struct command *table, const char **words, size_t count,
-                   struct invocation *call, struct error *error)
+bool command_parse(const char **words, size_t count, struct invocation *call, struct error *error)
 {
     *call = (struct invocation){.operands = words};
     bool flags_ended = false, ok = true;
@@ -99,7 +115,7 @@ bool command_parse(const struct command *table, const char **words, size_t count
         else if (strcmp(word, "help") == 0)
             call->flags[FLAG_HELP] = "";
         else
-            ok = find_command(table, word, call, error);
+            ok = find_command(word, call, error);
     }
     return ok && (!call->command || call->flags[FLAG_HELP] || check_usage(call, error));
 }

@@ -14,6 +14,7 @@ enum flag {
     FLAG_HOST,
     FLAG_PATTERN,
     FLAG_CLIENT,
+    FLAG_OFFLINE,
     FLAG_INPUT,
     FLAG_JOBS,
     FLAG_COUNT,
@@ -44,7 +45,7 @@ typedef bool command_fn(struct session *session, const struct invocation *call);
 
 struct command {
     const char *name, *synopsis, *help;
-    command_fn *run; /* NULL if webcachectl does it alone */
+    command_fn *run;
     size_t min_operands, max_operands;
     unsigned flags; /* beyond those that every command takes */
 };
@@ -53,7 +54,9 @@ struct command {
 extern const struct command commands[];
 
 /* Flags may come anywhere before "--". `call` borrows `words`, and reorders them. */
-MUST_CHECK bool command_parse(const struct command *table, const char **words, size_t count,
-                              struct invocation *call, struct error *error);
+MUST_CHECK bool command_parse(const char **words, size_t count, struct invocation *call,
+                              struct error *error);
 
-command_fn command_status, command_reload, command_rotate, command_upgrade;
+command_fn command_status, command_list, command_purge, command_fetch, command_pin, command_unpin,
+    command_explain, command_classes, command_connections, command_reload, command_rotate,
+    command_upgrade;

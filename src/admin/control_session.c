@@ -192,9 +192,9 @@ static bool obey(struct session *session, struct buf *request)
     for (char *word = request->data; *word; word += strlen(word) + 1)
         words[count++] = word;
     struct invocation call;
-    if (!command_parse(commands, words + 1, count - 1, &call, &session->error))
+    if (!command_parse(words + 1, count - 1, &call, &session->error))
         return false;
-    if (!call.command)
+    if (!call.command || call.flags[FLAG_HELP])
         return error_set(&session->error, "no command was given");
     session->json = call.flags[FLAG_JSON];
     return call.command->run(session, &call);
@@ -205,8 +205,10 @@ static void *run(void *argument)
     struct session *session = argument;
     struct buf request = {0};
     bool ok = receive(session, &request) && obey(session, &request);
+    if (session->line.len)
+        session_end_line(session);
     if (!ok && session->error.text[0])
-        session_warn(session, "%s", session->error.text);
+        session_warn(session, "error: %s", session->error.text);
     send_line(session, CONTROL_EXIT, ok ? STR("0") : STR("1"));
     buf_free(&request);
     session->over = true;
@@ -256,7 +258,7 @@ struct session *session_start(const struct session_host *host, int fd)
 
 void session_refuse(int fd, const char *reason)
 {
-    dprintf(fd, "%c%s\n%c1\n", CONTROL_MESSAGE, reason, CONTROL_EXIT);
+    dprintf(fd, "%cerror: %s\n%c1\n", CONTROL_MESSAGE, reason, CONTROL_EXIT);
     close(fd);
 }
 

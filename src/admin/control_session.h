@@ -8,6 +8,8 @@
 #include <pthread.h>
 #include <semaphore.h>
 
+#define PLURAL(count) ((count) == 1 ? "" : "s")
+
 struct session_host {
     struct proxy *proxy;
     struct control_actions actions;
@@ -21,10 +23,11 @@ struct session {
     struct arena arena;
     struct buf line;    /* output, until session_end_line */
     struct error error; /* why the command failed; empty if its output says so */
-    bool json;
+    bool json, json_follows_value;
+    int alarm; /* becomes readable when the session must end */
 
     /* The rest is private. */
-    int fd, alarm; /* `alarm` becomes readable when the session must end */
+    int fd;
     pthread_t thread;
     struct buf unsent;
     usec_t looked_at_peer;

@@ -3,8 +3,31 @@ libwebcache_a_SOURCES += \
 	src/admin/bequest.h \
 	src/admin/command.c \
 	src/admin/command.h \
+	src/admin/command_classes.c \
+	src/admin/command_connections.c \
+	src/admin/command_copy.c \
+	src/admin/command_copy.h \
+	src/admin/command_exchange.c \
+	src/admin/command_exchange.h \
+	src/admin/command_explain.c \
+	src/admin/command_fetch.c \
+	src/admin/command_inquiry.c \
+	src/admin/command_inquiry.h \
+	src/admin/command_json.c \
+	src/admin/command_json.h \
+	src/admin/command_list.c \
+	src/admin/command_pattern.c \
+	src/admin/command_pattern.h \
+	src/admin/command_pin.c \
+	src/admin/command_preload.c \
+	src/admin/command_preload.h \
+	src/admin/command_probe.c \
+	src/admin/command_probe.h \
+	src/admin/command_purge.c \
 	src/admin/command_service.c \
 	src/admin/command_status.c \
+	src/admin/command_target.c \
+	src/admin/command_target.h \
 	src/admin/control.c \
 	src/admin/control.h \
 	src/admin/control_session.c \

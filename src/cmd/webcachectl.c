@@ -8,17 +8,49 @@ enum {
     EXIT_USAGE = 2
 };
 
+static void print_command(FILE *out, const struct command *command)
+{
+    fprintf(out, "  %-13s%s\n", command->name, command->help);
+    if (*command->synopsis)
+        fprintf(out, "  %-13s  %s %s\n", "", command->name, command->synopsis);
+}
+
 static void print_help(FILE *out)
 {
     fputs("usage: webcachectl [-f FILE] [--json] COMMAND\n\nControls a running webcache.\n\n", out);
     for (const struct command *command = commands; command->name; command++)
-        fprintf(out, "  %s %s\n        %s\n", command->name, command->synopsis, command->help);
+        print_command(out, command);
+    fputs("\nFlags may come before or after the command:\n", out);
+    for (const struct flag_info *flag = flag_table; flag < flag_table + FLAG_COUNT; flag++) {
+        char spelling[32];
+        if (!flag->help)
+            continue;
+        if (flag->letter)
+            snprintf(spelling, sizeof spelling, "-%c %s", flag->letter,
+                     flag->value ? flag->value : "");
+        else
+            snprintf(spelling, sizeof spelling, "--%s", flag->name);
+        fprintf(out, "  %-13s%s\n", spelling, flag->help);
+    }
+    fputs("\nA PATTERN is text to find in a URL, a whole URL with * for any text, or, if it has\n"
+          "a leading ^, a final $ or a backslash, a regular expression.\n",
+          out);
 }
 
 static bool run(struct invocation *call, struct arena *arena, struct error *error)
 {
+    if (call->flags[FLAG_HELP]) {
+        print_help(stdout);
+        return true;
+    }
+    if (call->flags[FLAG_VERSION]) {
+        puts(PACKAGE_STRING);
+        return true;
+    }
     const char *socket_path = call->flags[FLAG_SOCKET];
     if (!socket_path && !(socket_path = locate_socket(call->flags[FLAG_CONFIG], arena, error)))
+        return false;
+    if (call->command->flags & FLAG_BIT(FLAG_INPUT) && !gather_urls(call, arena, error))
         return false;
     return ask_daemon(socket_path, call, error);
 }
@@ -27,16 +59,18 @@ int main(int argc, const char **argv)
 {
     struct invocation call;
     struct error error;
-    if (!command_parse(commands, argv + 1, argc ? (size_t)argc - 1 : 0, &call, &error)) {
+    if (!command_parse(argv + 1, argc ? (size_t)argc - 1 : 0, &call, &error)) {
         diag(DIAG_ERROR, "%s", error.text);
         return EXIT_USAGE;
     }
-    if (!call.command) {
+    if (!call.command && !call.flags[FLAG_HELP] && !call.flags[FLAG_VERSION]) {
         print_help(stderr);
         return EXIT_USAGE;
     }
     struct arena arena = {0};
     bool ok = run(&call, &arena, &error);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        ok = error_set(&error, "cannot write the output: %m");
     if (!ok && error.text[0])
         diag(DIAG_ERROR, "%s", error.text);
     arena_clear(&arena);

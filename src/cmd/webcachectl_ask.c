@@ -15,7 +15,7 @@ static void write_request(struct buf *out, const struct invocation *call)
 {
     buf_printf(out, "%s%c%s%c", CONTROL_GREETING, 0, call->command->name, 0);
     for (enum flag flag = 0; flag < FLAG_COUNT; flag++)
-        if (call->flags[flag])
+        if (call->flags[flag] && flag != FLAG_CONFIG && flag != FLAG_SOCKET)
             buf_printf(out, "--%s%s%s%c", flag_table[flag].name, flag_table[flag].value ? "=" : "",
                        call->flags[flag], 0);
     buf_printf(out, "--%c", 0);

@@ -18,28 +18,40 @@ struct memory_status catalog_memory_status(struct store *store);
 size_t catalog_volume_count(const struct store *store);
 struct volume_status catalog_volume_status(struct store *store, size_t number);
 
-/* One copy of one variant. An object that both tiers hold is listed once for each. */
+/* One variant, in either tier or both. */
 struct listing {
     struct description is;
     struct str content_type;
     uint64_t length, stored_bytes; /* of the body; fewer are stored if it has holes */
-    uint64_t charge;               /* what it counts against the memory tier's size */
-    const char *directory;         /* NULL for the memory tier */
+    uint64_t charge;               /* against the memory tier's size; 0 if it is not there */
+    const char *directory;         /* NULL if it is not on disk */
     bool pinned;
 };
 
 typedef bool catalog_visit_fn(void *context, const struct listing *listing);
 
-/* Visit the memory tier and then the disks, until `visit` returns false. */
-void catalog_each(struct store *store, catalog_visit_fn *visit, void *context);
+/* Visits everything, with no lock held. False if `visit` said so, or memory ran short. */
+MUST_CHECK bool catalog_each(struct store *store, catalog_visit_fn *visit, void *context);
+
+/* Visits one key's variants. A disk may be waiting for `visit`, so it must be quick. */
 void catalog_each_of(struct store *store, struct str key, catalog_visit_fn *visit, void *context);
 
-/* Purges every key that `matches`, stored or on its way, and counts the keys that were stored.
- * False if memory ran short, in which case some may be left. */
-MUST_CHECK bool catalog_purge(struct store *store, bool (*matches)(void *context, struct str key),
-                              void *context, uint64_t *count);
+/* Whether a body is on its way in, or being read from disk. Any thread. */
+bool catalog_is_in_transit(struct store *store, struct str key);
 
-/* Waits until the disks have carried out every change to this key so far. */
+struct selection {
+    void *context;
+    bool (*matches)(void *context, struct str key);
+    bool (*goes_on)(void *context);
+};
+
+/* Purges every key that matches, stored or on its way, and counts those that were stored. False
+ * if it was not to go on or memory ran short, in which case some may be left. */
+MUST_CHECK bool catalog_purge(struct store *store, const struct selection *selection,
+                              uint64_t *count);
+
+/* Waits until the disks have carried out every change to this key so far. The change then
+ * survives a crash, and within a second a power cut. */
 void catalog_await(struct store *store, struct str key);
 
 enum pinning {

@@ -6,6 +6,7 @@ import tempfile
 import pytest
 
 from harness import Origin, Port, Proxy, programs
+from harness.control import Control
 from harness.lineage import Lineage
 from harness.nameserver import NameServer
 from harness.proxy import is_sanitized
@@ -46,6 +47,11 @@ def service(proxy):
     """Runs `proxy` in a way that survives upgrades."""
     with contextlib.closing(Lineage(proxy)) as lineage:
         yield lineage
+
+
+@pytest.fixture
+def ctl(proxy):
+    return Control(proxy)
 
 
 @pytest.fixture

@@ -1,0 +1,116 @@
+/* explain: what the proxy does with a URL, and why. */
+#include "admin/command.h"
+#include "admin/command_copy.h"
+#include "admin/command_inquiry.h"
+#include "admin/command_json.h"
+
+#define LABEL "%-9s"
+
+static void print_access(struct session *session, const struct inquiry *inquiry)
+{
+    struct buf *line = &session->line;
+    buf_printf(line, LABEL "%s by ", "Access:", inquiry->allowed ? "allowed" : "denied");
+    target_cite_rule(line, inquiry->access_rule);
+    if (inquiry->access_saw_server)
+        buf_printf(line, ", with the server at %s", address_format_ip(inquiry->server).text);
+    session_end_line(session);
+}
+
+static void print_copy(struct session *session, const struct inquiry *inquiry,
+                       const struct listing *copy)
+{
+    struct buf *line = &session->line;
+    struct http_verdict verdict = copy_judge(session->config, &inquiry->target.facts, copy);
+    buf_printf(line, LABEL "%s", "Stored:", units_format_size(copy->length).text);
+    if (copy->charge)
+        buf_printf(line, " in memory%s", copy->directory ? " and" : "");
+    if (copy->directory)
+        buf_printf(line, " on disk in %s", copy->directory);
+    buf_printf(line, ", %s old, ", copy_format_time(verdict.age).text);
+    if (verdict.reuse == HTTP_REUSE_FRESH)
+        buf_printf(line, "fresh for %s", copy_format_time(verdict.ttl).text);
+    else
+        buf_printf(line, "stale for %s; its next use %s it", copy_format_time(verdict.ttl).text,
+                   http_can_validate(&copy->is.freshness) ? "validates" : "replaces");
+    copy_add_notes(line, copy, ", ");
+    session_end_line(session);
+}
+
+static void print_inquiry(struct session *session, const struct inquiry *inquiry)
+{
+    const struct target *target = &inquiry->target;
+    session_print(session, LABEL "%.*s %.*s from %s", "Request:", STR_ARG(target->facts.method),
+                  STR_ARG(target->facts.url), address_format_ip(&target->facts.client).text);
+    print_access(session, inquiry);
+    session_print(session, LABEL "%s", "Class:",
+                  inquiry->class_name              ? inquiry->class_name
+                  : session->config->classes.count ? "depends on the server or its response"
+                                                   : "none are configured");
+    if (!str_equal(target->key, target->url.text))
+        session_print(session, LABEL "%.*s", "Key:", STR_ARG(target->key));
+    for (size_t i = 0; i < inquiry->copy_count; i++)
+        print_copy(session, inquiry, &inquiry->copies[i]);
+    if (!inquiry->copy_count)
+        session_print(session, LABEL "no", "Stored:");
+    if (inquiry->reason.len)
+        session_print(session, LABEL "%.*s", inquiry->copy_count ? "Unused:" : "Reason:",
+                      STR_ARG(buf_str(&inquiry->reason)));
+    if (inquiry->cause.len)
+        session_print(session, LABEL "%.*s", "Cause:", STR_ARG(buf_str(&inquiry->cause)));
+}
+
+static void write_access(struct session *session, const struct inquiry *inquiry)
+{
+    const struct rule *rule = inquiry->access_rule;
+    json_open(session, "access", '{');
+    json_bool(session, "allowed", inquiry->allowed);
+    json_text(session, "rule", str_from(rule ? rule->text : NULL));
+    json_text(session, "file", str_from(rule ? rule->file : NULL));
+    if (rule && rule->file)
+        json_count(session, "line", rule->line);
+    else
+        json_null(session, "line");
+    json_close(session, '}');
+}
+
+static void write_inquiry(struct session *session, const struct inquiry *inquiry)
+{
+    const struct target *target = &inquiry->target;
+    json_open(session, NULL, '{');
+    json_text(session, "url", target->url.text);
+    json_text(session, "key", target->key);
+    json_text(session, "method", target->facts.method);
+    json_text(session, "client", str_from(address_format_ip(&target->facts.client).text));
+    json_text(session, "server",
+              str_from(inquiry->server ? address_format_ip(inquiry->server).text : NULL));
+    write_access(session, inquiry);
+    json_text(session, "class", str_from(inquiry->class_name));
+    json_bool(session, "stored", inquiry->copy_count > 0);
+    if (inquiry->storable == STORABLE_UNKNOWN)
+        json_null(session, "storable");
+    else
+        json_bool(session, "storable", inquiry->storable == STORABLE_YES);
+    json_text(session, "reason", buf_str(&inquiry->reason));
+    json_text(session, "cause", buf_str(&inquiry->cause));
+    json_open(session, "copies", '[');
+    for (size_t i = 0; i < inquiry->copy_count; i++) {
+        const struct listing *copy = &inquiry->copies[i];
+        copy_write_json(session, copy, copy_judge(session->config, &target->facts, copy));
+    }
+    json_close(session, ']');
+    json_close(session, '}');
+}
+
+bool command_explain(struct session *session, const struct invocation *call)
+{
+    struct inquiry inquiry = {0};
+    const char *client = call->flags[FLAG_CLIENT];
+    if (!target_read_operand(session, call->operands[0], &inquiry.target))
+        return false;
+    if (client && !address_parse_ip(str_from(client), &inquiry.target.facts.client))
+        return error_set(&session->error, "--client takes an IP address, not \"%s\"", client);
+    if (!inquiry_make(session, &inquiry, !call->flags[FLAG_OFFLINE]))
+        return false;
+    (session->json ? write_inquiry : print_inquiry)(session, &inquiry);
+    return true;
+}

@@ -1,0 +1,74 @@
+/* purge: removes objects by URL, by host or by pattern. */
+#include "admin/command.h"
+#include "admin/command_json.h"
+#include "admin/command_pattern.h"
+#include "admin/command_target.h"
+
+#include <inttypes.h>
+
+struct purge_run {
+    struct session *session;
+    struct pattern pattern;
+};
+
+static bool matches(void *context, struct str key)
+{
+    return pattern_matches(&((struct purge_run *)context)->pattern, key);
+}
+
+static bool goes_on(void *context)
+{
+    return session_goes_on(((struct purge_run *)context)->session);
+}
+
+static bool purge_matching(struct session *session, const struct invocation *call, uint64_t *count)
+{
+    struct purge_run run = {.session = session};
+    if (!pattern_choose(session, call, NULL, &run.pattern))
+        return false;
+    if (!catalog_purge(session->proxy->store, &(struct selection){&run, matches, goes_on}, count))
+        return session_goes_on(session) &&
+               error_set(&session->error, "out of memory, so some may be left");
+    return pattern_was_sure(session, &run.pattern);
+}
+
+/* All are read first, so that a slip in one purges none. */
+static bool purge_named(struct session *session, const struct invocation *call, uint64_t *count)
+{
+    struct target *targets = arena_alloc(&session->arena, call->operand_count * sizeof *targets);
+    if (!targets)
+        return error_set(&session->error, "out of memory");
+    for (size_t i = 0; i < call->operand_count; i++)
+        if (!target_read_operand(session, call->operands[i], &targets[i]))
+            return false;
+    for (size_t i = 0; i < call->operand_count; i++) {
+        if (!session_goes_on(session))
+            return false;
+        bool was_stored = target_holding(session, targets[i].key).variants > 0;
+        store_purge(session->proxy->store, targets[i].key);
+        catalog_await(session->proxy->store, targets[i].key);
+        *count += was_stored;
+        if (!was_stored)
+            session_warn(session, "%.*s was not in the cache%s", STR_ARG(targets[i].url.text),
+                         strchr(call->operands[i], '*') ? "; a wildcard needs --pattern" : "");
+    }
+    return true;
+}
+
+bool command_purge(struct session *session, const struct invocation *call)
+{
+    uint64_t count = 0;
+    bool by_name = call->operand_count > 0;
+    if (by_name == (call->flags[FLAG_HOST] || call->flags[FLAG_PATTERN]))
+        return error_set(&session->error, "purge takes either URLs, --host or --pattern");
+    if (!(by_name ? purge_named : purge_matching)(session, call, &count))
+        return false;
+    if (session->json) {
+        json_open(session, NULL, '{');
+        json_count(session, "purged", count);
+        json_close(session, '}');
+    } else {
+        session_print(session, "Purged %" PRIu64 " URL%s.", count, PLURAL(count));
+    }
+    return true;
+}
