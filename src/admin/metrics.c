@@ -97,7 +97,7 @@ static void real(struct writer *writer, double value)
     if (isnan(value))
         buf_add(writer->out, STR("NaN\n"));
     else
-        buf_printf(writer->out, "%.6f\n", value);
+        buf_printf(writer->out, "%.15g\n", value);
 }
 
 static void add_process(struct writer *writer, const struct stats *stats)

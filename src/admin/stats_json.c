@@ -33,7 +33,7 @@ static void add_real(struct buf *out, const char *name, double value)
 {
     begin(out, name);
     if (isfinite(value))
-        buf_printf(out, "%.6f", value);
+        buf_printf(out, value < 1 ? "%.6g" : "%.6f", value);
     else
         buf_add(out, STR("null"));
 }

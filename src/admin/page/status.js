@@ -20,6 +20,7 @@ const sum = numbers => numbers.reduce((a, b) => a + b, 0);
 // Numbers as people read them
 
 const short = new Intl.NumberFormat("en", {maximumSignificantDigits: 3});
+const rough = new Intl.NumberFormat("en", {maximumSignificantDigits: 2});
 const compact = new Intl.NumberFormat("en", {notation: "compact", maximumSignificantDigits: 3});
 const count = n => n < 1e6 ? n.toLocaleString("en") : compact.format(n);
 const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
@@ -34,7 +35,7 @@ function size(bytes) {
     bytes /= 1024;
     units.shift();
   }
-  return `${short.format(bytes)}\u00a0${units[0]}`;
+  return `${(bytes < 1 ? rough : short).format(bytes)}\u00a0${units[0]}`;
 }
 
 function duration(seconds) {
@@ -89,7 +90,8 @@ function bar(parts, mark) {
 
 function gauge(name, reading, meter, notes) {
   const title = element("div", "title", element("b", "", name), element("span", "", reading));
-  return element("div", "gauge", title, meter, element("p", "", notes.filter(Boolean).join(" · ")));
+  const phrases = notes.filter(Boolean).map(note => element("span", "", note));
+  return element("div", "gauge", title, meter, element("p", "", ...phrases));
 }
 
 function table(headings, rows) {
@@ -239,7 +241,7 @@ function classGauge(each) {
       measured ? `hit ratio ${percent(each.hit_ratio)}`
         : `${counted(each.hits, "hit")} in ${counted(each.lookups, "request")}`,
       `${size(each.bytes_held)} held`,
-      each.weight !== null && `weight ${short.format(each.weight)}`,
+      each.weight !== null && `weight ${rough.format(each.weight)}`,
       each.out_of_reach && "target out of reach"]);
 }
 
