@@ -92,7 +92,7 @@ static void note_gap(struct state *state, float gap)
 {
     float mean = exp2f((float)state->detail / GAP_UNIT);
     mean += (gap - mean) / (float)MIN((unsigned)state->references, GAPS_AVERAGED);
-    state->detail = (uint16_t)(log2f(MAX(mean, 1)) * GAP_UNIT + 0.5F);
+    state->detail = (uint16_t)lrintf(log2f(MAX(mean, 1)) * GAP_UNIT);
 }
 
 static void refer(struct policy *policy, const struct record *record, struct state *state)

@@ -6,13 +6,15 @@
 #include <math.h>
 #include <stdio.h>
 
-#define EACH_POLICY(X)                                                                        \
-    X(auto)                                                                                   \
-    X(lru)                                                                                    \
-    X(fifo)                                                                                   \
-    X(size)                                                                                   \
-    X(lfu) X(perfect_lfu) X(lfuda) X(gds) X(gdsf) X(tsp) X(luv) X(lru_k) X(weblru2) X(da_irt) \
-        X(rert) X(pitkow_recker) X(s3_fifo) X(sieve)
+#define EACH_POLICY(X)                                                                           \
+    X(auto)                                                                                      \
+    X(lru)                                                                                       \
+    X(fifo)                                                                                      \
+    X(size)                                                                                      \
+    X(lfu)                                                                                       \
+    X(perfect_lfu)                                                                               \
+    X(lfuda) X(gds) X(gdsf) X(tsp) X(luv) X(lru_k) X(weblru2) X(da_irt) X(rert) X(pitkow_recker) \
+        X(s3_fifo) X(sieve)
 
 #define DECLARE(name) extern const struct policy_type policy_##name;
 #define ADDRESS(name) &policy_##name,
@@ -211,7 +213,7 @@ bool policy_spec_set(struct policy_spec *spec, struct str option, struct str val
         return error_prefix(error, "policy %s: ", info->name);
     double parsed;
     if (!parse_option(&info->options[index], str_trim(value), &parsed, error))
-        return error_prefix(error, "policy %s, option %s: ", info->name, names[index]);
+        return error_prefix(error, "policy %s, option %s: ", info->name, info->options[index].name);
     spec->options[index] = parsed;
     return true;
 }

@@ -74,6 +74,7 @@ TEST(nonsense_under_a_right_checksum_does_no_harm)
         for (int round = 0; round < 100; round++) {
             struct buf bad = {0};
             buf_add(&bad, str_take(buf_str(&saved), saved.len - 8));
+            ASSERT(bad.data);
             for (int i = 0; i <= round % 3; i++)
                 bad.data[skewed_key(&random, (uint32_t)bad.len)] = (char)random_next(&random);
             codec_key(&(struct codec){.out = &bad}, hash_stable(buf_str(&bad)));
