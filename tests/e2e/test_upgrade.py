@@ -230,11 +230,13 @@ def test_the_old_process_carries_on_if_the_new_one_fails(origin, proxy, service,
 
 
 def hold_up_with_the_disks(service):
-    """Starts an upgrade whose new process is given the disks and then waits for a named pipe."""
+    """Starts an upgrade whose new process is given the disks, and then runs the program that the
+    named pipe `go` names.
+    """
     service.proxy.write("relay.py", RELAY)
     os.mkfifo(service.proxy.folder / "go", 0o666)
     service.proxy.give(service.proxy.folder / "go")
-    service.install(f"exec /usr/bin/python3 {service.proxy.folder}/relay.py")
+    service.install(f"exec /usr/bin/python3 {service.proxy.folder}/relay.py \"$@\"")
     service.ask_for_upgrade()
     service.first.wait_for("released")
 
@@ -244,21 +246,25 @@ import os, re, socket, sys
 old = socket.socket(fileno=int(re.search(r"predecessor=(\d+)", os.environ["WEBCACHE_BEQUEST"])[1]))
 old.setblocking(True)
 old.send(b"prepared")
-print(old.recv(99).decode(), file=sys.stderr, flush=True)
-open(os.path.dirname(__file__) + "/go").read()
+print(old.recv(99, socket.MSG_PEEK).decode(), file=sys.stderr, flush=True)
+old.setblocking(False)
+os.execv(open(os.path.dirname(__file__) + "/go").read(), ["webcache", *sys.argv[1:]])
 """
 
 
-def test_a_purge_while_nobody_has_the_disks_holds_after_a_failure(origin, proxy, service):
+@pytest.mark.parametrize("succeeds", [True, False], ids=["success", "failure"])
+def test_a_purge_while_nobody_has_the_disks_holds(origin, proxy, service, succeeds):
     service.start(cache=proxy.disk())
     purged, kept = stored_on_disk(origin, proxy, "/purged"), stored_on_disk(origin, proxy, "/kept")
     hold_up_with_the_disks(service)
 
     assert proxy.request("PURGE", purged).status == 200
     assert proxy.get(kept).hit and not proxy.holds(purged)
-    (proxy.folder / "go").write_text("")
-    assert service.verdict()
+    service.install()
+    (proxy.folder / "go").write_text(str(service.program) if succeeds else "/bin/false")
+    assert (service.verdict() is None) == succeeds
 
+    assert proxy.holds(kept) and not proxy.holds(purged)
     service.stop()
     proxy.start_again()
     assert proxy.holds(kept) and not proxy.holds(purged)

@@ -44,6 +44,7 @@ unit_tests_SOURCES += \
 	tests/unit/store/disk/index_test.c \
 	tests/unit/store/disk/pool_test.c \
 	tests/unit/store/disk/quota_test.c \
+	tests/unit/store/disk/release_test.c \
 	tests/unit/store/disk/rig.c \
 	tests/unit/store/disk/rig.h
 
