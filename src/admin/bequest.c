@@ -3,9 +3,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <sched.h>
+#include <signal.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <sys/auxv.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define VARIABLE "WEBCACHE_BEQUEST"
@@ -48,6 +51,10 @@ void bequest_receive(struct bequest *bequest)
 struct will {
     posix_spawn_file_actions_t actions;
     struct buf variable;
+    const char *program;
+    char *const *arguments, *const *environment;
+    pid_t heir;
+    int failure;
 };
 
 static void leave(struct will *will, const char *name, int fd)
@@ -87,22 +94,42 @@ static char **environment_with(char *variable, struct arena *arena)
     return environment;
 }
 
-pid_t bequest_spawn(const struct bequest *bequest, char *const *arguments, struct error *error)
+static int execute(void *argument)
 {
-    /* Unlike /proc/self/exe, this follows a link that now leads to another version. */
-    const char *program = (const char *)getauxval(AT_EXECFN); // NOLINT(performance-no-int-to-ptr)
+    struct will *will = argument;
+    will->failure = posix_spawn(&will->heir, will->program, &will->actions, NULL, will->arguments,
+                                will->environment);
+    return 0;
+}
+
+/* Through a child that exits at once. It borrows our memory, which fork would have to copy. */
+static void execute_detached(struct will *will)
+{
+    static _Alignas(16) char stack[128 << 10];
+    pid_t child = clone(execute, stack + sizeof stack, CLONE_VM | CLONE_VFORK | SIGCHLD, will);
+    if (child < 0)
+        will->failure = errno;
+    else
+        waitpid(child, NULL, 0);
+}
+
+pid_t bequest_spawn(const struct bequest *bequest, char *const *arguments, bool detached,
+                    struct error *error)
+{
     struct arena arena = {0};
-    struct will will = {.variable.arena = &arena};
+    struct will will = {.variable.arena = &arena, .arguments = arguments, .failure = ENOMEM};
+    /* Unlike /proc/self/exe, this follows a link that now leads to another version. */
+    will.program = (const char *)getauxval(AT_EXECFN); // NOLINT(performance-no-int-to-ptr)
     posix_spawn_file_actions_init(&will.actions);
     draw_up(&will, bequest);
-    char **environment = will.variable.failed ? NULL : environment_with(will.variable.data, &arena);
-    pid_t pid = -1;
-    int failure = environment
-                      ? posix_spawn(&pid, program, &will.actions, NULL, arguments, environment)
-                      : ENOMEM;
+    will.environment = will.variable.failed ? NULL : environment_with(will.variable.data, &arena);
+    if (will.environment && detached)
+        execute_detached(&will);
+    else if (will.environment)
+        execute(&will);
     posix_spawn_file_actions_destroy(&will.actions);
     arena_clear(&arena);
-    if (failure)
-        error_set(error, "cannot run %s: %s", program, strerror(failure));
-    return failure ? -1 : pid;
+    if (will.failure)
+        error_set(error, "cannot run %s: %s", will.program, strerror(will.failure));
+    return will.failure ? -1 : will.heir;
 }

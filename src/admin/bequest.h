@@ -23,6 +23,7 @@ struct bequest {
 /* What this process was left, if anything. Before any thread starts. */
 void bequest_receive(struct bequest *bequest);
 
-/* Runs the program that is now at the path by which this one was run. Returns its ID, or -1. */
-MUST_CHECK pid_t bequest_spawn(const struct bequest *bequest, char *const *arguments,
+/* Runs the program that is now at the path by which this one was run. Returns its ID, or -1.
+ * One that is `detached` becomes the child of whoever takes in orphans. */
+MUST_CHECK pid_t bequest_spawn(const struct bequest *bequest, char *const *arguments, bool detached,
                                struct error *error);

@@ -121,7 +121,7 @@ static void attend(struct task *task)
 static void lose_successor(struct service *service)
 {
     service->is_orphan = !service->stop_by;
-    if (service->is_orphan && (service->stays || systemd_is_present()))
+    if (service->is_orphan && service->stays)
         request(service, WORD_CUT);
     task_wake(&service->task);
 }
@@ -143,18 +143,11 @@ static void hear(struct family *family, struct relative *from, enum word word, s
         request(service, word);
 }
 
-/* systemd learns how its main process died only if nobody else has reaped it. */
-static void reap_children(struct service *service)
+static void reap_children(const struct service *service)
 {
-    pid_t successor = service->upgrade.successor;
-    siginfo_t end = {0};
-    if (getpid() == 1 || (service->stays && !service->is_in_charge))
+    if (getpid() == 1 || service->upgrade.successor > 0)
         while (waitpid(-1, NULL, WNOHANG) > 0)
             continue;
-    else if (successor > 0 &&
-             waitid(P_PID, (id_t)successor, &end, WEXITED | WNOHANG | WNOWAIT) == 0 &&
-             (end.si_status == 0 || !systemd_is_present()))
-        waitpid(successor, NULL, WNOHANG);
 }
 
 static void on_signal(evutil_socket_t number, short what UNUSED, void *argument)

@@ -1,11 +1,15 @@
 #include "admin/upgrade.h"
 
+#include "admin/systemd.h"
 #include "store/handover.h"
 
 #include <poll.h>
 #include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+/* For a process that is not our child, between closing its socket and dropping its locks. */
+#define EXIT_TIME MILLISECONDS(500)
 
 enum {
     POLL_MILLISECONDS = 10
@@ -46,11 +50,16 @@ static bool is_told_to_stop(const struct upgrade *upgrade)
 static bool check_successor(struct upgrade *upgrade, struct error *error)
 {
     int status;
-    if (waitpid(upgrade->successor, &status, WNOHANG) <= 0)
+    pid_t ended = waitpid(upgrade->successor, &status, WNOHANG);
+    bool is_detached = ended < 0;
+    if (is_detached ? !upgrade->other->gone : !ended)
         return true;
-    upgrade->successor = -1;
+    if (!is_detached)
+        upgrade->successor = -1;
     if (hears_soon(upgrade, WORD_FAILED))
         return error_set(error, "%s", upgrade->cause.text);
+    if (is_detached)
+        return error_set(error, "the new process ended without saying why");
     if (WIFSIGNALED(status))
         return error_set(error, "the new process died: %s", strsignal(WTERMSIG(status)));
     return error_set(error, "the new process exited with status %d", WEXITSTATUS(status));
@@ -94,22 +103,33 @@ static bool start_successor(struct upgrade *upgrade, struct bequest *bequest,
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends) != 0)
         return error_set(error, "cannot make a socket for the new process: %m");
     bequest->predecessor = ends[1];
-    /* Held, since it has no cache to purge yet. */
+    /* Held, since it has no cache to purge yet. Detached, since on a stop systemd waits only for a
+     * main process that is its own child, and kills any other at once. */
     if ((upgrade->other = family_add(upgrade->family, ends[0], true)))
-        upgrade->successor = bequest_spawn(bequest, arguments, error);
+        upgrade->successor = bequest_spawn(bequest, arguments, systemd_is_present(), error);
     else
         error_set(error, "out of memory");
     close(ends[1]);
     return upgrade->successor > 0;
 }
 
+static void kill_successor(struct upgrade *upgrade)
+{
+    pid_t pid = upgrade->successor, ended = waitpid(pid, NULL, WNOHANG);
+    if (ended == 0 || (ended < 0 && !upgrade->other->gone))
+        kill(pid, SIGKILL);
+    usec_t gone_by = clock_monotonic() + EXIT_TIME;
+    while (ended == 0 || (ended < 0 && kill(pid, 0) == 0 && clock_monotonic() < gone_by)) {
+        watchdog_tend(upgrade->watchdog);
+        poll(NULL, 0, 1);
+        ended = waitpid(pid, NULL, WNOHANG);
+    }
+}
+
 static void end_successor(struct upgrade *upgrade)
 {
-    if (upgrade->successor > 0 && kill(upgrade->successor, SIGKILL) == 0)
-        while (waitpid(upgrade->successor, NULL, WNOHANG) == 0) {
-            watchdog_tend(upgrade->watchdog);
-            poll(NULL, 0, 1);
-        }
+    if (upgrade->successor > 0)
+        kill_successor(upgrade);
     if (upgrade->other)
         family_remove(upgrade->other);
     upgrade->other = NULL;

@@ -12,6 +12,7 @@ import pytest
 
 from harness import (AS_ROOT, FRESH, HAS_IPV6, MB, NO_STORE, PATIENCE, Client, File, eventually,
                      noise, programs, reply, together)
+from harness.lineage import children_of
 from harness.network import listen
 from harness.process import Process
 from harness.proxy import DAEMON, ROOT
@@ -49,6 +50,23 @@ def test_systemd_follows_a_reload_an_upgrade_and_a_stop(proxy, service, systemd)
     service.signal(signal.SIGTERM)
     assert systemd("STOPPING=1")
     eventually(lambda: not service.running(), "every process to end")
+
+
+def test_under_systemd_a_successor_is_detached_and_may_still_fail(proxy, service, systemd):
+    service.start(cache=proxy.disk())
+    client = proxy.connect()
+    client.get("/healthz")
+    service.install("kill -SEGV $$")
+    assert "without saying why" in service.control("upgrade").stderr
+    service.install()
+    service.configure(cache={"disk": [{"path": proxy.cache_folder}, {"path": "/proc/webcache"}]})
+    assert "/proc/webcache" in service.control("upgrade").stderr
+    service.configure(cache=proxy.disk())
+
+    service.upgrade()
+
+    assert not children_of(service.pids[0]) and client.get("/healthz").status == 200
+    client.close()
 
 
 def test_activated_sockets_replace_listen_for_good(proxy, service, closed_port):
