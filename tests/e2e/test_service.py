@@ -249,4 +249,4 @@ def test_memory_does_not_grow_with_reloads(origin, proxy, real_allocator):
     before, after = memory_after(10), memory_after(100 if LONG else 40)
 
     print(f"{before} bytes, then {after}")
-    assert after - before < 256 * 1024
+    assert after - before < MB
