@@ -10,6 +10,8 @@ libwebcache_a_SOURCES += \
 	src/config/option.c \
 	src/config/option.h \
 	src/config/place_types.c \
+	src/config/presets.c \
+	src/config/presets.h \
 	src/config/rule_types.c \
 	src/config/settings.h \
 	src/config/simple_types.c \
@@ -21,7 +23,9 @@ libwebcache_a_SOURCES += \
 	src/config/yaml_tree.h
 
 unit_tests_SOURCES += \
+	tests/unit/config/classes_test.c \
 	tests/unit/config/config_test.c \
 	tests/unit/config/errors_test.c \
 	tests/unit/config/fixture.c \
-	tests/unit/config/fixture.h
+	tests/unit/config/fixture.h \
+	tests/unit/config/presets_test.c

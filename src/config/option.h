@@ -44,9 +44,10 @@ struct option {
     bool (*derive)(struct reader *reader, void *record);
 
     uint64_t min, max;
-    bool may_be_zero;             /* even though that is below `min` */
-    const char *const *choices;   /* in the order of the field's enum; ends with NULL */
-    const struct option *members; /* of each item in a list of maps */
+    bool may_be_zero;                  /* even though that is below `min` */
+    const char *const *choices;        /* in the order of the field's enum; ends with NULL */
+    const struct option *members;      /* of each item in a list of maps */
+    const struct option *file_options; /* of each file that the option names */
     bool needs_restart;
     const char *help;
 };

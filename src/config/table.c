@@ -123,6 +123,14 @@ static const struct option key_options[] = {
     {0},
 };
 
+static const struct option preset_options[] = {
+    {"acls", &type_acls, .offset = CONFIG(manager)},
+    {"cache.refresh", &type_refresh, CONFIG(cache.refresh), .members = refresh_options,
+     .max = 10000},
+    {"cache.keys", &type_keys, CONFIG(cache.keys), .members = key_options, .max = 256},
+    {0},
+};
+
 static const struct option class_options[] = {
     {"name", &type_name, CLASS(goal.name), .max = ADAPTOR_MAX_NAME_LEN,
      .help = "Its name in reports and logs. A reload keeps the objects and the weight of a class "
@@ -213,6 +221,12 @@ const struct option config_options[] = {
              "matches applies."},
     {"cache.keys", &type_keys, CONFIG(cache.keys), .members = key_options, .max = 256,
      .help = "Groups of mirrors. A file that was fetched from one is a hit from any other."},
+    {"presets", &type_presets, 0, .file_options = preset_options, .max = 64,
+     .help = "Ready-made rules for software updates: apt, rpm, pacman, alpine, windows-update and "
+             "steam, or the path of a file that holds acls, cache.refresh and cache.keys. Their "
+             "rules follow those of this file."},
+    {"mirrors", &type_more_mirrors, CONFIG(cache.keys), .max = 1000,
+     .help = "More mirrors for the groups of a preset, as in {debian: [mirror.example/debian]}."},
 
     {"adaptor.mode", &type_choice, CONFIG(adaptor.mode), .preset = "adaptive",
      .choices = adaptor_modes,
@@ -231,8 +245,9 @@ const struct option config_options[] = {
      .help = "The weights stay as they are while the shares fall short of their targets by no "
              "more than this in all, as in 0.01."},
     {"adaptor.max_ratio", &type_real, CONFIG(adaptor.max_ratio), .min = 1, .max = 1000000000,
-     .help = "How many times the smallest weight the largest may be. The default is 50 for "
-             "thesis and 10000 otherwise."},
+     .help = "How many times the smallest weight the largest may be. It bounds what targets "
+             "may cost in hits. The default is 1000 for adaptive, 50 for thesis, and no limit for "
+             "fixed."},
     {"classes", &type_classes, CONFIG(classes), .members = class_options,
      .max = POLICY_MAX_CLASSES,
      .help = "Classes of traffic, each with its share of the cache's hits, its bandwidth and its "

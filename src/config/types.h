@@ -32,6 +32,10 @@ extern const struct option_type type_share;   /* likewise, and may end in "%" */
 extern const struct option_type type_dscp;    /* int */
 extern const struct option_type type_rate;    /* uint64_t: bytes a second, or 0 */
 
+/* presets.c */
+extern const struct option_type type_presets;      /* the whole config, after its cache's rules */
+extern const struct option_type type_more_mirrors; /* struct mirror_groups, once it is filled */
+
 /* rule_types.c */
 extern const struct option_type type_acls;          /* the reader's scope, and the manager ACL */
 extern const struct option_type type_request_rules; /* const struct rule_list * */

@@ -26,9 +26,12 @@ libwebcache_a_SOURCES += \
 	src/rules/scope.c \
 	src/rules/scope.h \
 	src/rules/set.h \
+	src/rules/suffixes.c \
+	src/rules/suffixes.h \
 	src/rules/word_set.c \
 	src/rules/word_set.h
 
 unit_tests_SOURCES += \
 	tests/unit/rules/rules_test.c \
-	tests/unit/rules/sets_test.c
+	tests/unit/rules/sets_test.c \
+	tests/unit/rules/suffixes_test.c

@@ -2,6 +2,7 @@
 
 #include "base/buf.h"
 #include "base/mem.h"
+#include "rules/suffixes.h"
 
 #include <pthread.h>
 #include <time.h>
@@ -18,10 +19,11 @@ enum {
 
 struct regex {
     pcre2_code *code;
-    bool anchored;
+    bool anchored, has_jit;
 };
 
 struct regex_set {
+    struct suffixes suffixes;
     struct buf regexes;
 };
 
@@ -30,11 +32,13 @@ struct scratch {
     pcre2_match_data *match;
     pcre2_match_context *context;
     pcre2_jit_stack *stack;
-    struct buf decoded;
+    struct buf encoded, decoded; /* the last text that held escapes; many rules ask about one */
 };
 
 static bool compile(struct regex_set *set, struct str value, uint32_t options, struct error *error)
 {
+    if (suffixes_add_regex(&set->suffixes, value, options & PCRE2_CASELESS))
+        return true;
     /* A decoded URL may hold a line feed, which must be a byte like any other. */
     options |= PCRE2_DOTALL | PCRE2_DOLLAR_ENDONLY | PCRE2_NEVER_UTF | PCRE2_USE_OFFSET_LIMIT;
     int cause;
@@ -50,9 +54,11 @@ static bool compile(struct regex_set *set, struct str value, uint32_t options, s
                          STR_ARG(str_take(value, 200)), MIN(offset + 1, value.len), message);
     }
     /* Where executable memory is forbidden this fails, and PCRE2 interprets instead. */
+    size_t jit_size = 0;
     pcre2_jit_compile(code, PCRE2_JIT_COMPLETE);
+    pcre2_pattern_info(code, PCRE2_INFO_JITSIZE, &jit_size);
     pcre2_pattern_info(code, PCRE2_INFO_ALLOPTIONS, &options);
-    struct regex regex = {code, options & PCRE2_ANCHORED};
+    struct regex regex = {code, options & PCRE2_ANCHORED, jit_size > 0};
     buf_add_bytes(&set->regexes, &regex, sizeof regex);
     return true;
 }
@@ -83,6 +89,7 @@ static void free_set(void *self)
     for (size_t i = 0; i < count_of(set); i++)
         pcre2_code_free(regex_at(set, i)->code);
     buf_free(&set->regexes);
+    buf_free(&set->suffixes.list);
 }
 
 const struct set_type regex_set_type = {sizeof(struct regex_set), add, NULL, free_set};
@@ -97,6 +104,7 @@ static void free_scratch(void *self)
     pcre2_match_data_free(scratch->match);
     pcre2_match_context_free(scratch->context);
     pcre2_jit_stack_free(scratch->stack);
+    buf_free(&scratch->encoded);
     buf_free(&scratch->decoded);
     mem_free(scratch);
 }
@@ -156,8 +164,9 @@ static enum acl_answer search_one(const struct regex *regex, struct str text,
     for (size_t start = 0;; start += WINDOW) {
         bool is_last = regex->anchored || text.len - start <= WINDOW;
         pcre2_set_offset_limit(scratch->context, is_last ? PCRE2_UNSET : start + WINDOW);
-        int result = pcre2_match(regex->code, (PCRE2_SPTR)(text.len ? text.data : ""), text.len,
-                                 start, 0, scratch->match, scratch->context);
+        int result = (regex->has_jit ? pcre2_jit_match : pcre2_match)(
+            regex->code, (PCRE2_SPTR)(text.len ? text.data : ""), text.len, start, 0,
+            scratch->match, scratch->context);
         if (result != PCRE2_ERROR_NOMATCH)
             return result >= 0 ? ACL_YES : ACL_FAILED;
         if (is_last)
@@ -169,11 +178,16 @@ static enum acl_answer search_one(const struct regex *regex, struct str text,
 
 enum acl_answer regex_set_search(const struct regex_set *set, struct str text)
 {
+    if (suffixes_match(&set->suffixes, text))
+        return ACL_YES;
+    if (!count_of(set))
+        return ACL_NO;
     struct scratch *scratch = get_scratch();
     if (!scratch)
         return ACL_FAILED;
     /* One step may scan the whole text, so a long text gets fewer. */
-    size_t steps = MIN(REGEX_MAX_STEPS, REGEX_MAX_SCANNED / (text.len + 1));
+    bool is_long = text.len >= REGEX_MAX_SCANNED / REGEX_MAX_STEPS;
+    size_t steps = is_long ? REGEX_MAX_SCANNED / (text.len + 1) : REGEX_MAX_STEPS;
     pcre2_set_match_limit(scratch->context, (uint32_t)steps);
     struct stopwatch watch = {0};
     enum acl_answer best = ACL_NO;
@@ -204,11 +218,26 @@ static struct str decode(struct str text, char *out)
     return (struct str){out, len};
 }
 
+static bool keep_decoded(struct scratch *scratch, struct str text)
+{
+    if (str_equal(text, buf_str(&scratch->encoded)))
+        return true;
+    scratch->encoded.len = scratch->decoded.len = 0;
+    scratch->encoded.failed = scratch->decoded.failed = false;
+    char *room = buf_reserve(&scratch->decoded, text.len);
+    if (!room)
+        return false;
+    scratch->decoded.len = decode(text, room).len;
+    buf_add(&scratch->encoded, text);
+    return true;
+}
+
 enum acl_answer regex_set_search_decoded(const struct regex_set *set, struct str text)
 {
     if (!str_find(text, '%'))
         return regex_set_search(set, text);
     struct scratch *scratch = get_scratch();
-    char *room = scratch ? buf_reserve(&scratch->decoded, text.len) : NULL;
-    return room ? regex_set_search(set, decode(text, room)) : ACL_FAILED;
+    return scratch && keep_decoded(scratch, text)
+               ? regex_set_search(set, buf_str(&scratch->decoded))
+               : ACL_FAILED;
 }

@@ -1,0 +1,59 @@
+# Debian, Ubuntu and every other apt repository.
+cache:
+  refresh:
+    # A file in the pool is named after its version, and one in by-hash after its checksum.
+    - match:
+        - '^[^?]*/pool/[^?]*\.([ud]?deb|dsc|diff\.gz|tar\.(gz|bz2|xz|zst))$'
+        - '^[^?]*/by-hash/[A-Za-z0-9]+/[0-9a-f]{32,}$'
+      immutable: true
+    # The indexes must agree with each other. The second line is for flat repositories.
+    - match:
+        - '/dists/[^?]*/(Contents-|Translation-|Commands-|dep11/|Index$)'
+        - '/(InRelease|Release|Packages|Sources)(\.(gpg|gz|bz2|xz|lzma|lz4|zst))?$'
+      revalidate: true
+
+  # Mirrors are updated at different times, so each keeps its own indexes.
+  keys:
+    - name: debian
+      match: &unchanging ['^pool/', '/by-hash/[A-Za-z0-9]+/[0-9a-f]{32,}$']
+      mirrors:
+        - deb.debian.org/debian
+        - https://deb.debian.org/debian
+        - cdn-fastly.deb.debian.org/debian
+        - httpredir.debian.org/debian
+        - ftp.debian.org/debian
+        - ftp.at.debian.org/debian
+        - ftp.au.debian.org/debian
+        - ftp.br.debian.org/debian
+        - ftp.ca.debian.org/debian
+        - ftp.ch.debian.org/debian
+        - ftp.cn.debian.org/debian
+        - ftp.de.debian.org/debian
+        - ftp.es.debian.org/debian
+        - ftp.fr.debian.org/debian
+        - ftp.it.debian.org/debian
+        - ftp.jp.debian.org/debian
+        - ftp.nl.debian.org/debian
+        - ftp.pl.debian.org/debian
+        - ftp.se.debian.org/debian
+        - ftp.uk.debian.org/debian
+        - ftp.us.debian.org/debian
+    - name: debian-security
+      match: *unchanging
+      mirrors:
+        - deb.debian.org/debian-security
+        - https://deb.debian.org/debian-security
+        - security.debian.org/debian-security
+        - https://security.debian.org/debian-security
+    - name: ubuntu
+      match: *unchanging
+      mirrors:
+        - archive.ubuntu.com/ubuntu
+        - https://archive.ubuntu.com/ubuntu
+        - '*.archive.ubuntu.com/ubuntu'
+        - security.ubuntu.com/ubuntu
+    - name: ubuntu-ports
+      match: *unchanging
+      mirrors:
+        - ports.ubuntu.com/ubuntu-ports
+        - '*.ports.ubuntu.com/ubuntu-ports'

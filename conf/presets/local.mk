@@ -1,0 +1,16 @@
+# The presets are built in, and installed to be read.
+presetdir = $(pkgdatadir)/presets
+dist_preset_DATA = \
+	conf/presets/alpine.yaml \
+	conf/presets/apt.yaml \
+	conf/presets/pacman.yaml \
+	conf/presets/rpm.yaml \
+	conf/presets/steam.yaml \
+	conf/presets/windows-update.yaml
+nodist_libwebcache_a_SOURCES += builtin_presets.c
+CLEANFILES += builtin_presets.c
+EXTRA_DIST += src/config/embed-presets
+
+builtin_presets.c: src/config/embed-presets $(dist_preset_DATA)
+	$(AM_V_GEN)(cd '$(srcdir)' && $(SHELL) src/config/embed-presets $(dist_preset_DATA)) >$@.tmp
+	$(AM_V_at)mv $@.tmp $@

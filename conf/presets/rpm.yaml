@@ -1,0 +1,40 @@
+# dnf, yum and zypper: Fedora, EPEL, CentOS Stream, Rocky Linux, AlmaLinux and others.
+cache:
+  refresh:
+    # A package is named NAME-VERSION-RELEASE.ARCH.rpm, and most metadata after its checksum.
+    - match:
+        - '^[^?]*-[0-9][^/?-]*-[^/?-]+\.\w+\.d?rpm$'
+        - '^[^?]*/repodata/[0-9a-f]{32,}-[^/?]+$'
+      immutable: true
+    # repomd.xml, its signature, and metadata under plain names.
+    - match: '/repodata/'
+      revalidate: true
+
+  keys:
+    - name: fedora
+      match: &unchanging ['-[0-9][^/-]*-[^/-]+\.\w+\.d?rpm$', '/repodata/[0-9a-f]{32,}-[^/]+$']
+      mirrors:
+        - dl.fedoraproject.org/pub/fedora/linux
+        - https://dl.fedoraproject.org/pub/fedora/linux
+    - name: epel
+      match: *unchanging
+      mirrors:
+        - dl.fedoraproject.org/pub/epel
+        - https://dl.fedoraproject.org/pub/epel
+    - name: centos-stream
+      match: *unchanging
+      mirrors:
+        - mirror.stream.centos.org
+        - https://mirror.stream.centos.org
+    - name: rocky
+      match: *unchanging
+      mirrors:
+        - dl.rockylinux.org/pub/rocky
+        - https://dl.rockylinux.org/pub/rocky
+        - download.rockylinux.org/pub/rocky
+        - https://download.rockylinux.org/pub/rocky
+    - name: almalinux
+      match: *unchanging
+      mirrors:
+        - repo.almalinux.org/almalinux
+        - https://repo.almalinux.org/almalinux

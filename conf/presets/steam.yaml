@@ -1,0 +1,16 @@
+# Steam. Games come in chunks that are named after their SHA-1 checksums.
+cache:
+  refresh:
+    - match: '^[^?]*/depot/[0-9]+/chunk/[0-9a-f]{40}$'
+      immutable: true
+
+  # Manifests are not shared: their URLs carry a code that grants access.
+  keys:
+    - name: steam
+      match: '^[0-9]+/chunk/[0-9a-f]{40}$'
+      mirrors:
+        - '*.steamcontent.com/depot'
+        - https://*.steamcontent.com/depot
+        - '*.cs.steampowered.com/depot'
+        - steampipe.akamaized.net/depot
+        - https://steampipe.akamaized.net/depot

@@ -1,0 +1,172 @@
+#include "config/presets.h"
+
+#include "base/spelling.h"
+#include "base/text.h"
+#include "config/config.h"
+#include "config/types.h"
+#include "config/yaml_tree.h"
+
+/* A new array in the snapshot that holds the bytes of both. */
+static void *join(struct reader *reader, const void *first, size_t first_size, const void *second,
+                  size_t second_size)
+{
+    char *both = reader_alloc(reader, first_size + second_size);
+    if (both) {
+        memcpy(both, first, first_size);
+        memcpy(both + first_size, second, second_size);
+    }
+    return both;
+}
+
+/* Appends to a list that has `items` and `count`. */
+#define APPEND(reader, list, more)                                                      \
+    ((list)->items = join(reader, (list)->items, (list)->count * sizeof *(list)->items, \
+                          (more)->items, (more)->count * sizeof *(list)->items),        \
+     (list)->count += (more)->count, (list)->items != NULL)
+
+static struct mirror_group *find_group(const struct mirror_groups *groups,
+                                       struct spelling *spelling)
+{
+    for (size_t i = 0; i < groups->count; i++)
+        if (spelling_try(spelling, str_from(groups->items[i].name)))
+            return &groups->items[i];
+    return NULL;
+}
+
+static bool take_rules(struct reader *reader, struct config *config, const struct config *preset)
+{
+    for (size_t i = 0; i < preset->cache.keys.count; i++) {
+        const char *name = preset->cache.keys.items[i].name;
+        if (find_group(&config->cache.keys, &(struct spelling){.given = str_from(name)}))
+            return error_set(reader->error,
+                             "this preset's mirrors named \"%s\" are defined already; to add to "
+                             "them, write mirrors: {%s: [HOST/FOLDER]}",
+                             name, name);
+    }
+    return APPEND(reader, &config->cache.keys, &preset->cache.keys) &&
+           APPEND(reader, (struct refresh_list *)config->cache.refresh, preset->cache.refresh);
+}
+
+/* The usual advice would point to keys that only the main file may hold. */
+static bool check_keys(const struct node *map, const char *first, const char *second,
+                       struct error *error)
+{
+    for (const struct node *value = map && map->kind == NODE_MAP ? map->first : NULL; value;
+         value = value->next)
+        if (!str_equal_nocase(value->key->text, str_from(first)) &&
+            !str_equal_nocase(value->key->text, str_from(second)))
+            return NODE_ERROR(value->key, error,
+                              "unknown key \"%.*s\"; a preset holds only acls, cache.refresh and "
+                              "cache.keys",
+                              STR_ARG(str_take(value->key->text, 100)));
+    return true;
+}
+
+/* A preset has ACLs of its own, so its names never clash with the administrator's. */
+static bool read_text(struct reader *outer, const struct option *option, struct str text,
+                      const char *file, struct config *preset)
+{
+    struct arena tree = {0};
+    const char *folder = arena_strdup(&tree, str_between(file, strrchr(file, '/')));
+    struct reader reader = {
+        .root = yaml_tree_parse(text, file, &tree, outer->error),
+        .folder = folder,
+        .arena = outer->arena,
+        .scope = {.arena = outer->arena},
+        .error = outer->error,
+    };
+    bool ok = (folder || error_set(outer->error, "out of memory")) && reader.root &&
+              check_keys(reader.root, "acls", "cache", outer->error) &&
+              check_keys(node_get(reader.root, STR("cache")), "refresh", "keys", outer->error) &&
+              options_read(&reader, option->file_options, reader.root, preset);
+    scope_free(&reader.scope);
+    arena_clear(&tree);
+    return ok;
+}
+
+static bool read_own(struct reader *reader, const struct option *option, const struct node *item,
+                     struct config *preset)
+{
+    struct buf text = {0};
+    const char *path = type_path_resolve(reader, item->text);
+    bool ok = path && text_read_file(path, CONFIG_MAX_FILE_SIZE, &text, reader->error)
+                  ? read_text(reader, option, buf_str(&text), path, preset)
+                  : place_error(item->place, reader->error);
+    buf_free(&text);
+    return ok;
+}
+
+static bool read_builtin(struct reader *reader, const struct option *option,
+                         const struct node *item, struct config *preset)
+{
+    struct spelling spelling = {.given = item->text};
+    for (const struct builtin_preset *builtin = builtin_presets; builtin->name; builtin++)
+        if (spelling_try(&spelling, str_from(builtin->name)))
+            return read_text(reader, option, str_from((const char *)builtin->text), builtin->file,
+                             preset);
+    spelling_error(&spelling, "preset", reader->error);
+    return place_error(item->place, reader->error);
+}
+
+static bool is_repeated(const struct node *list, const struct node *item)
+{
+    const struct node *earlier = node_first(list);
+    while (!str_equal_nocase(earlier->text, item->text))
+        earlier = earlier->next;
+    return earlier != item;
+}
+
+static bool read_presets(struct reader *reader, const struct option *option,
+                         const struct node *node, void *config)
+{
+    if (node_count(node) > option->max)
+        return NODE_ERROR(node, reader->error, "%s: at most %zu are allowed", option->key,
+                          (size_t)option->max);
+    NODE_EACH(item, node) {
+        if (!reader_expect_text(reader, item, option->key))
+            return false;
+        if (is_repeated(node, item))
+            return NODE_ERROR(item, reader->error, "%s: this one is listed twice", option->key);
+        struct config preset = {0};
+        bool is_path = str_find(item->text, '/') || str_find(item->text, '.');
+        if (!(is_path ? read_own : read_builtin)(reader, option, item, &preset))
+            return false;
+        if (!take_rules(reader, config, &preset))
+            return place_error(item->place, reader->error);
+    }
+    return true;
+}
+
+const struct option_type type_presets = {"list", .read = read_presets};
+
+static bool add_mirrors(struct reader *reader, const struct option *option, const struct node *list,
+                        const struct mirror_groups *groups)
+{
+    if (!groups->count)
+        return NODE_ERROR(list->key, reader->error,
+                          "%s: there is no group to add to; name a preset, as in presets: [apt]",
+                          option->key);
+    struct spelling spelling = {.given = list->key->text};
+    struct mirror_group *group = find_group(groups, &spelling);
+    if (!group) {
+        spelling_error(&spelling, "group of mirrors", reader->error);
+        return place_error(list->key->place, reader->error);
+    }
+    struct mirror_list more = {0};
+    return type_mirrors.read(reader, option, list, &more) && APPEND(reader, &group->mirrors, &more);
+}
+
+static bool read_more_mirrors(struct reader *reader, const struct option *option,
+                              const struct node *node, void *groups)
+{
+    if (node && node->kind != NODE_MAP)
+        return NODE_ERROR(node, reader->error,
+                          "%s: name the group too, as in {debian: [mirror.example/debian]}",
+                          option->key);
+    for (const struct node *list = node ? node->first : NULL; list; list = list->next)
+        if (!add_mirrors(reader, option, list, groups))
+            return false;
+    return true;
+}
+
+const struct option_type type_more_mirrors = {"map", .read = read_more_mirrors};

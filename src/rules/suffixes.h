@@ -1,0 +1,16 @@
+/* The commonest regular expressions ask only how a text ends, as "(?i)\.(gif|jpe?g)$" does. A few
+ * comparisons answer those several times faster than PCRE2. */
+#pragma once
+
+#include "base/buf.h"
+
+/* A zeroed set is empty. `list` needs buf_free. */
+struct suffixes {
+    struct buf list;
+    uint64_t last_bytes[4]; /* a bit for each byte that a match can end in */
+};
+
+/* False, with nothing added, if the expression is not of that kind or memory is short. */
+bool suffixes_add_regex(struct suffixes *set, struct str regex, bool nocase);
+
+bool suffixes_match(const struct suffixes *set, struct str text);
