@@ -9,10 +9,14 @@ static double credit(const struct policy *policy, const struct record *record,
     return member->credit(policy, record, state->references);
 }
 
-void greedy_dual_refer(struct policy *policy, const struct record *record UNUSED,
-                       struct state *state)
+static double *floor_of(struct policy *policy, const struct record *record)
 {
-    state->floor = policy->shared->floor;
+    return &policy->shared->floors[queue_of(policy, record) - policy->queues];
+}
+
+void greedy_dual_refer(struct policy *policy, const struct record *record, struct state *state)
+{
+    state->floor = *floor_of(policy, record);
     state->references = one_more(state->references);
 }
 
@@ -22,6 +26,7 @@ bool greedy_dual_leave(struct policy *policy, const struct record *record, struc
     if (evicted) {
         double rank = state->floor + credit(policy, record, state);
         policy->shared->floor = MAX(policy->shared->floor, rank);
+        *floor_of(policy, record) = MAX(*floor_of(policy, record), rank);
     }
     return false;
 }
@@ -48,6 +53,19 @@ void greedy_dual_code_state(const struct policy *policy UNUSED, struct codec *co
 void greedy_dual_code_shared(struct codec *codec, struct shared *shared)
 {
     shared->floor = codec_real(codec, shared->floor, 0, MAX_FLOOR);
+}
+
+/* A queue's floor is at least what its objects last saw. */
+void greedy_dual_prepare(struct policy *policy)
+{
+    struct shared *shared = policy->shared;
+    memset(shared->floors, 0, sizeof shared->floors);
+    if (policy->queue_count == 1)
+        shared->floors[0] = shared->floor;
+    for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++) {
+        double *lowest = floor_of(policy, record_of(policy, id));
+        *lowest = MAX(*lowest, state_of(policy, id)->floor);
+    }
 }
 
 void greedy_dual_adopt(const struct policy *policy, const struct policy *old, struct state *state)

@@ -14,8 +14,11 @@ struct state {
     uint32_t references;
 } PACKED;
 
+/* Each queue ages on its own. With one floor for all, a light class's victims, which rank high,
+ * would wipe out the credit of every other class. */
 struct shared {
-    double floor;
+    double floor; /* the highest of them */
+    double floors[POLICY_MAX_CLASSES];
 };
 
 void greedy_dual_refer(struct policy *policy, const struct record *record, struct state *state);
@@ -27,6 +30,7 @@ double greedy_dual_value(const struct policy *policy, const struct record *recor
                          const struct state *state);
 void greedy_dual_code_state(const struct policy *policy, struct codec *codec, struct state *state);
 void greedy_dual_code_shared(struct codec *codec, struct shared *shared);
+void greedy_dual_prepare(struct policy *policy);
 void greedy_dual_adopt(const struct policy *policy, const struct policy *old, struct state *state);
 
 /* The fields of a member's policy_type. */
@@ -35,4 +39,5 @@ void greedy_dual_adopt(const struct policy *policy, const struct policy *old, st
     .state_size = sizeof(struct state), .shared_size = sizeof(struct shared),                   \
     .enter = greedy_dual_refer, .hit = greedy_dual_refer, .leave = greedy_dual_leave,           \
     .rank = greedy_dual_rank, .value = greedy_dual_value, .code_state = greedy_dual_code_state, \
-    .code_shared = greedy_dual_code_shared, .adopt = greedy_dual_adopt
+    .code_shared = greedy_dual_code_shared, .adopt = greedy_dual_adopt,                         \
+    .prepare = greedy_dual_prepare

@@ -150,6 +150,7 @@ void policy_link(struct policy *policy, policy_id id)
     queue->used += record->size;
     policy->count++;
     policy->used += record->size;
+    policy->class_bytes[record->class_id] += record->size;
     /* It follows the peak, so that a dip in capacity loses no history. */
     uint64_t limit = MIN((uint64_t)policy->count * HISTORY_PER_OBJECT, NO_ID - 1);
     policy->history_limit = MAX(policy->history_limit, (uint32_t)limit);
@@ -172,6 +173,7 @@ static void depart(struct policy *policy, policy_id id, bool evicted)
     queue->used -= record->size;
     policy->count--;
     policy->used -= record->size;
+    policy->class_bytes[record->class_id] -= record->size;
     record->present = false;
 
     struct state *state = state_of(policy, id);
@@ -301,6 +303,7 @@ void policy_resize(struct policy *policy, policy_id id, uint64_t size, double no
     record->size = size;
     queue->used += size - old_size;
     policy->used += size - old_size;
+    policy->class_bytes[record->class_id] += size - old_size;
     if (policy->type->order->resized)
         policy->type->order->resized(policy, queue, id, old_size);
     evict_down_to(policy, policy->capacity);

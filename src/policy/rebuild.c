@@ -152,6 +152,16 @@ bool policy_switch(struct policy *policy, const struct policy_spec *spec, double
                                                             : start_states(fresh, policy->count));
 }
 
+bool policy_regroup(struct policy *policy, unsigned queue_count)
+{
+    struct policy *fresh = copy_records(policy, &policy->spec);
+    if (!fresh)
+        return false;
+    fresh->queue_count = queue_count;
+    fresh->random = policy->random;
+    return take_over(policy, fresh, copy_states(fresh, policy));
+}
+
 static void code_header(struct codec *codec, struct policy *policy)
 {
     codec_literal(codec, "webcache policy");

@@ -144,6 +144,7 @@ struct policy {
     uint32_t history_limit;
     policy_evict_fn *evict;
     void *context;
+    uint64_t class_bytes[POLICY_MAX_CLASSES];
     unsigned queue_count;
     struct queue queues[POLICY_MAX_CLASSES];
 };
@@ -240,6 +241,9 @@ enum {
                 "perfect"                                                                      \
             }                                                                                  \
     }
+
+/* Sorts the objects into so many queues. On failure nothing changes. */
+MUST_CHECK bool policy_regroup(struct policy *policy, unsigned queue_count);
 
 /* For rebuild.c. */
 void policy_advance(struct policy *policy, double now);
