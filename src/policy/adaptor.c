@@ -1,11 +1,11 @@
-#include "policy/adaptor.h"
+#include "policy/adaptor_steer.h"
 
 #include <math.h>
 #include <stdio.h>
 
-#define EACH_CLASS(i, adaptor)                          \
-    for (size_t i = 0; (i) < POLICY_MAX_CLASSES; (i)++) \
-        if ((adaptor)->classes[i].configured)
+#define SMOOTHING 0.3
+#define THESIS_SMOOTHING (1.0 / 60)
+#define THESIS_LEAST_FULFILMENT 0.1
 
 const char *const adaptor_modes[] = {[ADAPTOR_ADAPTIVE] = "adaptive",
                                      [ADAPTOR_THESIS] = "thesis",
@@ -14,22 +14,36 @@ const char *const adaptor_modes[] = {[ADAPTOR_ADAPTIVE] = "adaptive",
                                      NULL};
 const char *const adaptor_measures[] = {[ADAPTOR_HITS] = "hits", [ADAPTOR_BYTES] = "bytes", NULL};
 
-static double max_ratio(const struct adaptor *adaptor)
+double adaptor_max_ratio(const struct adaptor *adaptor)
 {
-    if (adaptor->options.max_ratio > 0)
-        return adaptor->options.max_ratio;
-    return adaptor->options.mode == ADAPTOR_THESIS ? 50 : 10000;
+    /* Beyond a thousand, more weight only starves the others. */
+    static const double defaults[] = {
+        [ADAPTOR_ADAPTIVE] = 1000, [ADAPTOR_THESIS] = 50, [ADAPTOR_FIXED] = 1e9, [ADAPTOR_OFF] = 1};
+    const struct adaptor_options *options = &adaptor->options;
+    return options->max_ratio > 0 ? options->max_ratio : defaults[options->mode];
+}
+
+static double *weight_of(struct adaptor *adaptor, const struct adaptor_class *class)
+{
+    return &adaptor->weights[class - adaptor->classes];
+}
+
+static double largest_weight(struct adaptor *adaptor)
+{
+    double largest = 0;
+    EACH_CLASS(class, adaptor)
+        largest = fmax(largest, *weight_of(adaptor, class));
+    return largest > 0 ? largest : 1;
 }
 
 /* Makes the weights sum to 1, with none too far below the largest. */
 static void normalise(struct adaptor *adaptor)
 {
-    double largest = 0, sum = 0;
-    EACH_CLASS(i, adaptor)
-        largest = MAX(largest, adaptor->weights[i]);
-    double least = largest > 0 ? largest / max_ratio(adaptor) : 1;
-    EACH_CLASS(i, adaptor)
-        sum += adaptor->weights[i] = MAX(adaptor->weights[i], least);
+    double least = largest_weight(adaptor) / adaptor_max_ratio(adaptor), sum = 0;
+    EACH_CLASS(class, adaptor) {
+        *weight_of(adaptor, class) = fmax(*weight_of(adaptor, class), least);
+        sum += *weight_of(adaptor, class);
+    }
     for (size_t i = 0; sum > 0 && i < POLICY_MAX_CLASSES; i++)
         adaptor->weights[i] = (adaptor->classes[i].configured ? adaptor->weights[i] : least) / sum;
 }
@@ -37,10 +51,10 @@ static void normalise(struct adaptor *adaptor)
 static void work_out_shares(struct adaptor *adaptor)
 {
     double sum = 0;
-    EACH_CLASS(i, adaptor)
-        sum += adaptor->classes[i].hit_ratio;
-    EACH_CLASS(i, adaptor)
-        adaptor->classes[i].share = sum > 0 ? adaptor->classes[i].hit_ratio / sum : 0;
+    EACH_CLASS(class, adaptor)
+        sum += class->hit_ratio;
+    EACH_CLASS(class, adaptor)
+        class->share = sum > 0 ? class->hit_ratio / sum : 0;
 }
 
 static size_t find_slot(const struct adaptor *adaptor, const char *name, bool any_name)
@@ -69,7 +83,45 @@ static void assign_slots(struct adaptor *adaptor, const struct adaptor_goal *goa
         struct adaptor_class *class = &adaptor->classes[slots[i]];
         *class = (struct adaptor_class){.configured = true};
         snprintf(class->name, sizeof class->name, "%s", goals[i].name);
-        adaptor->weights[slots[i]] = 1.0 / (double)count;
+        *weight_of(adaptor, class) = 0;
+    }
+}
+
+/* Returns whether any has changed. */
+static bool set_targets(struct adaptor *adaptor, const struct adaptor_goal *goals, size_t count,
+                        const uint8_t *slots)
+{
+    double sum = 0;
+    bool changed = false;
+    for (size_t i = 0; i < count; i++)
+        sum += goals[i].target;
+    for (size_t i = 0; i < count; i++) {
+        double target = sum > 0 ? goals[i].target / sum : 0;
+        changed |= fabs(adaptor->classes[slots[i]].target - target) > 1e-6;
+        adaptor->classes[slots[i]].target = target;
+    }
+    return changed;
+}
+
+/* A new class starts level with the heaviest, and every mode starts where the last left off. */
+static void carry_over(struct adaptor *adaptor, const struct adaptor_options *old, bool retargeted)
+{
+    const struct adaptor_options *options = &adaptor->options;
+    double largest = largest_weight(adaptor);
+    EACH_CLASS(class, adaptor) {
+        if (*weight_of(adaptor, class) <= 0)
+            *weight_of(adaptor, class) = largest;
+        if (options->mode != old->mode || options->measure != old->measure) {
+            double level = log(*weight_of(adaptor, class) / largest);
+            class->steering = (struct adaptor_steering){.level = level};
+            class->out_of_reach = false;
+        }
+        if (options->measure != old->measure) {
+            class->measured = false;
+            class->hit_ratio = 0;
+        }
+        if (retargeted || options->max_ratio != old->max_ratio)
+            steer_forget_reach(class);
     }
 }
 
@@ -77,18 +129,18 @@ void adaptor_configure(struct adaptor *adaptor, const struct adaptor_options *op
                        const struct adaptor_goal *goals, size_t count, uint8_t *slots)
 {
     ASSERT(count <= POLICY_MAX_CLASSES);
+    struct adaptor_options old = adaptor->options;
     adaptor->options = *options;
     assign_slots(adaptor, goals, count, slots);
-    double sum = 0;
-    for (size_t i = 0; i < count; i++)
-        sum += goals[i].target;
+    carry_over(adaptor, &old, set_targets(adaptor, goals, count, slots));
     for (size_t i = 0; i < count; i++) {
-        adaptor->classes[slots[i]].target = sum > 0 ? goals[i].target / sum : 0;
         if (options->mode == ADAPTOR_FIXED)
             adaptor->weights[slots[i]] = goals[i].weight > 0 ? goals[i].weight : goals[i].target;
         if (options->mode == ADAPTOR_OFF)
             adaptor->weights[slots[i]] = 1;
     }
+    if (options->mode == ADAPTOR_ADAPTIVE)
+        steer_weigh(adaptor);
     normalise(adaptor);
     work_out_shares(adaptor);
 }
@@ -98,49 +150,61 @@ bool adaptor_is_due(const struct adaptor *adaptor, usec_t elapsed, uint64_t requ
     return elapsed >= adaptor->options.interval && requests >= adaptor->options.min_requests;
 }
 
+static struct steer_input input_from(const struct adaptor_traffic *traffic,
+                                     enum adaptor_measure measure)
+{
+    uint64_t all = measure == ADAPTOR_BYTES ? traffic->bytes : traffic->requests;
+    uint64_t hit = measure == ADAPTOR_BYTES ? traffic->hit_bytes : traffic->hits;
+    return (struct steer_input){(double)all, (double)MIN(hit, all), (double)traffic->requests,
+                                (double)traffic->held};
+}
+
+static void thesis_step(struct adaptor *adaptor, const struct steer_input *input)
+{
+    if (adaptor_deviation(adaptor) <= adaptor->options.tolerance)
+        return;
+    EACH_CLASS(class, adaptor)
+        if (input[class - adaptor->classes].amount > 0 && class->share < class->target)
+            *weight_of(adaptor, class) /=
+                fmax(class->share / class->target, THESIS_LEAST_FULFILMENT);
+}
+
 void adaptor_step(struct adaptor *adaptor, const struct adaptor_traffic traffic[POLICY_MAX_CLASSES])
 {
     enum adaptor_mode mode = adaptor->options.mode;
-    bool by_bytes = adaptor->options.measure == ADAPTOR_BYTES;
-    EACH_CLASS(i, adaptor) {
-        struct adaptor_class *class = &adaptor->classes[i];
-        double all = (double)(by_bytes ? traffic[i].bytes : traffic[i].requests);
-        double hit = (double)(by_bytes ? traffic[i].hit_bytes : traffic[i].hits);
-        double gain = !class->measured ? 1 : mode == ADAPTOR_THESIS ? 1.0 / 60 : 0.3;
-        if (all > 0) {
-            class->hit_ratio += gain * (MIN(hit / all, 1) - class->hit_ratio);
-            class->measured = true;
-        }
+    double smoothing = mode == ADAPTOR_THESIS ? THESIS_SMOOTHING : SMOOTHING;
+    struct steer_input input[POLICY_MAX_CLASSES] = {0};
+    EACH_CLASS(class, adaptor) {
+        size_t i = (size_t)(class - adaptor->classes);
+        input[i] = input_from(&traffic[i], adaptor->options.measure);
+        if (input[i].amount <= 0)
+            continue;
+        double ratio = input[i].hit_amount / input[i].amount;
+        class->hit_ratio += (class->measured ? smoothing : 1) * (ratio - class->hit_ratio);
+        class->measured = true;
     }
     work_out_shares(adaptor);
-    if (mode > ADAPTOR_THESIS || adaptor_deviation(adaptor) <= adaptor->options.tolerance)
-        return;
-    EACH_CLASS(i, adaptor) {
-        const struct adaptor_class *class = &adaptor->classes[i];
-        if (!traffic[i].requests)
-            continue;
-        double off = class->target > 0 ? MIN(class->share / class->target - 1, 1) : 1;
-        if (mode == ADAPTOR_ADAPTIVE)
-            adaptor->weights[i] *= exp(-2 * off);
-        else if (off < 0)
-            adaptor->weights[i] /= 1 + MAX(off, -0.9);
+    if (mode == ADAPTOR_THESIS) {
+        thesis_step(adaptor, input);
+    } else if (mode == ADAPTOR_ADAPTIVE) {
+        steer_step(adaptor, input);
+        steer_weigh(adaptor);
     }
     normalise(adaptor);
 }
 
 const double *adaptor_weights(const struct adaptor *adaptor)
 {
-    EACH_CLASS(i, adaptor)
-        return adaptor->options.mode == ADAPTOR_OFF ? NULL : adaptor->weights;
-    return NULL;
+    bool has_classes = false;
+    EACH_CLASS(class, adaptor)
+        has_classes = true;
+    return has_classes && adaptor->options.mode != ADAPTOR_OFF ? adaptor->weights : NULL;
 }
 
 double adaptor_deviation(const struct adaptor *adaptor)
 {
     double sum = 0;
-    EACH_CLASS(i, adaptor) {
-        const struct adaptor_class *class = &adaptor->classes[i];
-        sum += class->measured ? MAX(class->target - class->share, 0) : 0;
-    }
+    EACH_CLASS(class, adaptor)
+        sum += class->measured ? fmax(class->target - class->share, 0) : 0;
     return sum;
 }

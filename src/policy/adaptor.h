@@ -49,6 +49,19 @@ struct adaptor_traffic {
     uint64_t held; /* policy_class_bytes of all tiers at its end */
 };
 
+/* The adaptive mode's own; see adaptor_steer.c. */
+struct adaptor_steering {
+    double level, error;                 /* the integral, and the smoothed error */
+    double amount, hit_amount, requests; /* what is usual in a step */
+    unsigned steps, idle_steps;
+    unsigned rest; /* steps until a parked class is tried again */
+    struct adaptor_trial {
+        unsigned steps;
+        double error, requests, share; /* sums; that of shares is weighted by requests */
+        double held;                   /* at the start */
+    } trial;
+};
+
 struct adaptor_class {
     char name[ADAPTOR_MAX_NAME_LEN + 1]; /* empty in a slot that was never used */
     bool configured;                     /* false once the class has been removed */
@@ -58,6 +71,7 @@ struct adaptor_class {
     double hit_ratio; /* smoothed; of bytes under ADAPTOR_BYTES */
     double share;
     double reachable; /* if `out_of_reach`, the share that can be had */
+    struct adaptor_steering steering;
 };
 
 /* A plain value that may be copied, and read but not written. A zeroed one has no classes. The

@@ -1,84 +1,142 @@
-/* The adaptor's saved form. After the first line, each names a slot and gives fields, of which a
- * reader skips those that it does not know:
+/* The adaptor's saved form. The first line has its options, and each later one a slot. A reader
+ * skips the fields that it does not know:
  *
- *   webcache adaptor 1 hits
- *   0 images log_weight=-0.1053605 hit_ratio=0.71
+ *   webcache adaptor 1 mode=0 measure=0 max_ratio=0
+ *   0 images weight=0.9 target=0.6 measured=1 hit_ratio=0.71 ...
  *   end */
-#include "policy/adaptor.h"
+#include "policy/adaptor_steer.h"
 
-#include <math.h>
+#include <float.h>
 #include <stdlib.h>
 
-#define FIRST_WORDS "webcache adaptor 1 "
-#define LEAST_LOG_WEIGHT (-200)
+#define FIRST_WORDS "webcache adaptor 1"
+#define LARGE 1e20
+
+struct slot {
+    double weight;
+    struct adaptor_class class;
+};
+
+struct field {
+    const char *name;
+    size_t offset, size; /* of a bool, an unsigned or a double */
+    double min, max;
+};
+
+#define MEMBER(type, member) offsetof(type, member), sizeof((type){0}.member)
+#define OPTION(member) #member, MEMBER(struct adaptor_options, member)
+#define CLASS(member) #member, MEMBER(struct slot, class.member)
+#define STEERING(member) #member, MEMBER(struct slot, class.steering.member)
+
+static const struct field option_fields[] = {
+    {OPTION(mode), 0, ADAPTOR_OFF},
+    {OPTION(measure), 0, ADAPTOR_BYTES},
+    {OPTION(max_ratio), 0, LARGE},
+    {0},
+};
+
+static const struct field slot_fields[] = {
+    {"weight", MEMBER(struct slot, weight), 1 / LARGE, 1},
+    {CLASS(target), 0, 1},
+    {CLASS(measured), 0, 1},
+    {CLASS(hit_ratio), 0, 1},
+    {CLASS(out_of_reach), 0, 1},
+    {CLASS(reachable), 0, 1},
+    {STEERING(level), -100, 100},
+    {STEERING(error), -10, 10},
+    {STEERING(amount), 0, LARGE},
+    {STEERING(hit_amount), 0, LARGE},
+    {STEERING(requests), 0, LARGE},
+    {STEERING(steps), 0, 1000},
+    {STEERING(idle_steps), 0, 1000},
+    {STEERING(rest), 0, STEER_REST},
+    {0},
+};
+
+static void save_fields(const struct field *field, const void *record, struct buf *out)
+{
+    for (; field->name; field++) {
+        const void *at = (const char *)record + field->offset;
+        double value = field->size == sizeof(bool)       ? *(const bool *)at
+                       : field->size == sizeof(unsigned) ? *(const unsigned *)at
+                                                         : *(const double *)at;
+        buf_printf(out, " %s=%.*g", field->name, DBL_DECIMAL_DIG, value);
+    }
+    buf_add_char(out, '\n');
+}
 
 void adaptor_save(const struct adaptor *adaptor, struct buf *out)
 {
-    buf_printf(out, FIRST_WORDS "%s\n", adaptor_measures[adaptor->options.measure]);
+    buf_add(out, STR(FIRST_WORDS));
+    save_fields(option_fields, &adaptor->options, out);
     for (size_t i = 0; i < POLICY_MAX_CLASSES; i++) {
-        const struct adaptor_class *class = &adaptor->classes[i];
-        if (!class->name[0])
+        struct slot slot = {adaptor->weights[i], adaptor->classes[i]};
+        if (!slot.class.name[0])
             continue;
-        buf_printf(out, "%zu %s log_weight=%.9g", i, class->name, log(adaptor->weights[i]));
-        if (class->measured)
-            buf_printf(out, " hit_ratio=%.9g", class->hit_ratio);
-        buf_add_char(out, '\n');
+        buf_printf(out, "%zu %s", i, slot.class.name);
+        save_fields(slot_fields, &slot, out);
     }
     buf_add(out, STR("end\n"));
 }
 
-static bool parse_real(struct str text, double min, double max, double *value)
+static bool load_value(const struct field *field, struct str text, void *record)
 {
     char digits[32], *end;
     if (!text.len || !str_to_c(text, digits, sizeof digits))
         return false;
-    *value = strtod(digits, &end);
-    return !*end && *value >= min && *value <= max;
+    double value = strtod(digits, &end);
+    if (*end || !(value >= field->min && value <= field->max))
+        return false;
+    void *at = (char *)record + field->offset;
+    if (field->size == sizeof(bool))
+        *(bool *)at = value > 0;
+    else if (field->size == sizeof(unsigned))
+        *(unsigned *)at = (unsigned)value;
+    else
+        *(double *)at = value;
+    return true;
 }
 
-static bool load_field(struct adaptor *adaptor, size_t slot, struct str field)
+static bool load_fields(const struct field *fields, struct str line, void *record)
 {
-    struct adaptor_class *class = &adaptor->classes[slot];
-    struct str name = str_cut(&field, '=');
-    if (str_equal(name, STR("log_weight"))) {
-        double log_weight;
-        if (!parse_real(field, LEAST_LOG_WEIGHT, 0, &log_weight))
-            return false;
-        adaptor->weights[slot] = exp(log_weight);
-    } else if (str_equal(name, STR("hit_ratio"))) {
-        class->measured = true;
-        return parse_real(field, 0, 1, &class->hit_ratio);
+    while (line.len) {
+        struct str value = str_cut_word(&line), name = str_cut(&value, '=');
+        for (const struct field *field = fields; field->name; field++)
+            if (str_equal(name, str_from(field->name)) && !load_value(field, value, record))
+                return false;
     }
     return true;
 }
 
-static bool load_class(struct adaptor *adaptor, struct str line)
+static bool load_slot(struct adaptor *adaptor, struct str line)
 {
-    uint64_t slot;
-    if (!str_to_u64(str_cut_word(&line), &slot) || slot >= POLICY_MAX_CLASSES)
+    uint64_t index;
+    struct slot slot = {0};
+    const struct adaptor_steering *steering = &slot.class.steering;
+    if (!str_to_u64(str_cut_word(&line), &index) || index >= POLICY_MAX_CLASSES ||
+        !str_to_c(str_cut_word(&line), slot.class.name, sizeof slot.class.name) ||
+        !load_fields(slot_fields, line, &slot) || slot.weight <= 0 ||
+        (steering->steps && steering->amount < 0.5))
         return false;
-    struct adaptor_class *class = &adaptor->classes[slot];
-    bool ok = !class->name[0] && str_to_c(str_cut_word(&line), class->name, sizeof class->name);
-    while (ok && line.len)
-        ok = load_field(adaptor, slot, str_cut_word(&line));
-    return ok && adaptor->weights[slot] > 0;
+    adaptor->classes[index] = slot.class;
+    adaptor->weights[index] = slot.weight;
+    return true;
 }
 
 bool adaptor_load(struct adaptor *adaptor, struct str saved, struct error *error)
 {
     struct adaptor loaded = {0};
-    struct str first = str_trim(str_cut(&saved, '\n'));
-    if (!str_starts_with(first, STR(FIRST_WORDS)))
+    struct str first = str_cut(&saved, '\n');
+    if (!str_starts_with(first, STR(FIRST_WORDS " ")) ||
+        !load_fields(option_fields, str_skip(first, sizeof FIRST_WORDS), &loaded.options))
         return error_set(error, "it is not an adaptor's state of version 1");
-    if (str_ends_with(first, str_from(adaptor_measures[ADAPTOR_BYTES])))
-        loaded.options.measure = ADAPTOR_BYTES;
     for (unsigned number = 2; saved.len; number++) {
         struct str line = str_trim(str_cut(&saved, '\n'));
         if (str_equal(line, STR("end"))) {
             *adaptor = loaded;
             return true;
         }
-        if (!load_class(&loaded, line))
+        if (!load_slot(&loaded, line))
             return error_set(error, "line %u is damaged", number);
     }
     return error_set(error, "it is cut short");

@@ -2,6 +2,8 @@ libwebcache_a_SOURCES += \
 	src/policy/adaptor.c \
 	src/policy/adaptor.h \
 	src/policy/adaptor_state.c \
+	src/policy/adaptor_steer.c \
+	src/policy/adaptor_steer.h \
 	src/policy/array.c \
 	src/policy/array.h \
 	src/policy/auto.c \
@@ -51,9 +53,11 @@ libwebcache_a_SOURCES += \
 	src/policy/weblru2.c
 
 unit_tests_SOURCES += \
+	tests/unit/policy/adaptor_test.c \
 	tests/unit/policy/auto_test.c \
 	tests/unit/policy/cache.c \
 	tests/unit/policy/cache.h \
+	tests/unit/policy/classes_test.c \
 	tests/unit/policy/definition_test.c \
 	tests/unit/policy/format_test.c \
 	tests/unit/policy/history_test.c \
