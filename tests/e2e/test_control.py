@@ -10,8 +10,8 @@ import subprocess
 
 import pytest
 
-from harness import AS_ROOT, FRESH, PATIENCE, Gate, eventually, reply
-from harness.control import WEBCACHECTL, webcachectl
+from harness import AS_ROOT, FRESH, PATIENCE, Gate, eventually, programs, reply
+from harness.control import WEBCACHECTL, Control, webcachectl
 
 GREETING = b"webcachectl/1\0"
 MAX_SESSIONS = 32
@@ -221,3 +221,16 @@ def test_classes_shows_targets_and_what_was_measured(origin, proxy, ctl):
     assert (images["share"], other["share"], other["bytes"]) == (1, 0, 0)
     assert images["bytes"] > 1000 and images["hit_ratio"] > 0
     assert ctl.text("classes").splitlines()[1].split()[:3] == ["images", "60.0%", "100.0%"]
+
+
+@pytest.mark.isolated
+def test_a_second_daemon_runs_without_the_default_socket(origin, proxies):
+    programs.run("mount", "--no-mtab", "-t", "tmpfs", "tmpfs", "/run")
+    first, second = proxies(), proxies()
+    first.start(control_socket=None)
+    second.start(control_socket=None)
+    assert "another daemon is listening" in second.stderr
+    assert second.serves(origin.serve("/", reply()))
+    second.stop()
+    assert Control(first).json("status")["listen"] == [first.authority]
+    second.start_again()
