@@ -35,7 +35,7 @@ static bool start_next(struct dial *dial)
 
 enum io dial_step(struct dial *dial, struct conn **winner)
 {
-    bool waiting = false, due = !dial->started || deadline_passed(&dial->stagger);
+    bool waiting = false, due = !dial->stagger.at || deadline_passed(&dial->stagger);
     for (size_t i = 0; i < dial->started; i++) {
         struct conn *attempt = dial->attempts[i];
         if (!attempt)

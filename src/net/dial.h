@@ -13,7 +13,7 @@ struct dial {
     int failure; /* an errno */
 };
 
-/* `addresses` must outlive the dial. */
+/* `addresses` must outlive the dial. More may be added to it between steps. */
 void dial_start(struct dial *dial, const struct address_set *addresses, uint8_t dscp,
                 struct task *task);
 

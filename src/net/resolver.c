@@ -62,6 +62,12 @@ static void fill(struct lookup *lookup, const struct name *name)
             address_set_add(&lookup->addresses, &ipv4->items[i]);
     }
     lookup->failure = lookup->addresses.count ? NULL : name->ipv4.answer.failure;
+    lookup->is_partial = name->questions > 0;
+}
+
+static bool satisfies(const struct name *name, const struct lookup *lookup)
+{
+    return lookup->wants_whole ? !name->questions : name->published;
 }
 
 static usec_t lifetime(const struct name *name)
@@ -81,6 +87,8 @@ static void publish(struct name *name)
     name->published = true;
     name->expires = loop_now() + lifetime(name);
     LIST_EACH(lookup, &name->lookups, struct lookup, link) {
+        if (!satisfies(name, lookup))
+            continue;
         fill(lookup, name);
         list_remove(&lookup->link);
         task_wake(lookup->task);
@@ -176,12 +184,14 @@ static void find_localhost(struct str host, struct address_set *addresses)
     ASSERT(address_parse_ip(STR("::1"), &addresses->items[addresses->count++]));
 }
 
-void lookup_start(struct lookup *lookup, struct resolver *resolver, struct str host,
-                  struct task *task)
+static void start(struct lookup *lookup, struct resolver *resolver, struct str host,
+                  struct task *task, bool wants_whole)
 {
     ASSERT(!lookup->resolver);
     lookup->task = task;
     lookup->failure = NULL;
+    lookup->is_partial = false;
+    lookup->wants_whole = wants_whole;
     lookup->addresses.count = address_parse_ip(host, &lookup->addresses.items[0]);
     if (lookup->addresses.count)
         return;
@@ -193,7 +203,7 @@ void lookup_start(struct lookup *lookup, struct resolver *resolver, struct str h
         struct name *name = find(resolver, host);
         if (!name && !(name = ask(resolver, host))) {
             lookup->failure = "too many names are being looked up";
-        } else if (name->published) {
+        } else if (satisfies(name, lookup)) {
             fill(lookup, name);
         } else {
             lookup->resolver = resolver;
@@ -201,6 +211,18 @@ void lookup_start(struct lookup *lookup, struct resolver *resolver, struct str h
         }
     }
     pthread_mutex_unlock(&resolver->lock);
+}
+
+void lookup_start(struct lookup *lookup, struct resolver *resolver, struct str host,
+                  struct task *task)
+{
+    start(lookup, resolver, host, task, false);
+}
+
+void lookup_start_whole(struct lookup *lookup, struct resolver *resolver, struct str host,
+                        struct task *task)
+{
+    start(lookup, resolver, host, task, true);
 }
 
 bool lookup_is_done(struct lookup *lookup)

@@ -24,6 +24,8 @@ struct lookup {
     struct resolver *resolver; /* while the answer may still be due */
     struct address_set addresses;
     const char *failure; /* a static phrase, if there are no addresses */
+    bool is_partial;     /* one family's addresses are late: see lookup_start_whole */
+    bool wants_whole;
 };
 
 /* These three belong to the main thread. New settings empty the cache; on failure the old stay. */
@@ -36,5 +38,8 @@ void resolver_free(struct resolver *resolver);
 /* `host` is an address or a lower-case name. If the answer is not at hand, it wakes `task`. */
 void lookup_start(struct lookup *lookup, struct resolver *resolver, struct str host,
                   struct task *task);
+/* Likewise, but waits for both families, however long the slower takes. */
+void lookup_start_whole(struct lookup *lookup, struct resolver *resolver, struct str host,
+                        struct task *task);
 bool lookup_is_done(struct lookup *lookup);
 void lookup_cancel(struct lookup *lookup);

@@ -16,27 +16,36 @@ bool upstream_is_session_scheme(struct str credentials)
     return str_equal_nocase(scheme, STR("NTLM")) || str_equal_nocase(scheme, STR("Negotiate"));
 }
 
+/* Addresses that come late join those that are being tried (RFC 8305, section 3). */
+static void take_addresses(struct upstream *upstream, struct request *request, struct task *task)
+{
+    struct lookup *lookup = &upstream->lookup;
+    while (upstream->awaits_addresses && lookup_is_done(lookup)) {
+        for (size_t i = 0; i < lookup->addresses.count; i++) {
+            struct address address = lookup->addresses.items[i];
+            address.port = request->url.port;
+            if (request_may_reach(request, &address))
+                address_set_add(&upstream->allowed, &address);
+        }
+        upstream->awaits_addresses = lookup->is_partial;
+        if (lookup->is_partial)
+            lookup_start_whole(lookup, request->worker->proxy->resolver, request->url.host, task);
+    }
+}
+
 static enum io resolve(struct upstream *upstream, struct request *request,
                        struct deadline *deadline, struct trouble *trouble)
 {
     const struct lookup *lookup = &upstream->lookup;
-    bool done = lookup_is_done(&upstream->lookup);
+    bool done = !upstream->awaits_addresses;
+    if (upstream->allowed.count)
+        return IO_DONE;
     if (!done && deadline_allows(deadline, 0, request->config->dns.timeout))
         return IO_WAIT;
-    if (!done || !lookup->addresses.count) {
-        if (!request_may_reach(request, NULL))
-            return fail(trouble, PROBLEM_DENIED, NULL);
-        return fail(trouble, PROBLEM_DNS,
-                    done ? lookup->failure : "the name server did not answer in time");
-    }
-    upstream->allowed.count = 0;
-    for (size_t i = 0; i < lookup->addresses.count; i++) {
-        struct address address = lookup->addresses.items[i];
-        address.port = request->url.port;
-        if (request_may_reach(request, &address))
-            address_set_add(&upstream->allowed, &address);
-    }
-    return upstream->allowed.count ? IO_DONE : fail(trouble, PROBLEM_DENIED, NULL);
+    if ((done && lookup->addresses.count) || !request_may_reach(request, NULL))
+        return fail(trouble, PROBLEM_DENIED, NULL);
+    return fail(trouble, PROBLEM_DNS,
+                done ? lookup->failure : "the name server did not answer in time");
 }
 
 static bool take_pooled(struct upstream *upstream, struct worker *worker, uint64_t owner,
@@ -82,6 +91,7 @@ static bool leads_back_here(const struct config *config, const struct conn *conn
 
 static enum io connected(struct upstream *upstream, struct request *request)
 {
+    lookup_cancel(&upstream->lookup);
     class_from_server(request, &upstream->conn->peer);
     conn_set_dscp(upstream->conn, class_dscp(request));
     return IO_DONE;
@@ -92,6 +102,8 @@ static enum io dial(struct upstream *upstream, struct request *request, struct d
 {
     enum io outcome = dial_step(&upstream->dial, &upstream->conn);
     int failure = upstream->dial.failure;
+    if (outcome == IO_FAILED && upstream->awaits_addresses)
+        outcome = IO_WAIT;
     if (outcome == IO_WAIT && !deadline_allows(deadline, 1, request->config->timeouts.connect))
         return fail(trouble, PROBLEM_CONNECT_TIMEOUT, NULL);
     if (outcome == IO_FAILED && (failure == EMFILE || failure == ENFILE || failure == ENOMEM)) {
@@ -115,9 +127,12 @@ enum io upstream_connect(struct upstream *upstream, struct request *request,
 {
     if (upstream->state == UPSTREAM_NEW) {
         upstream->state = UPSTREAM_RESOLVING;
+        upstream->awaits_addresses = true;
+        upstream->allowed.count = 0;
         lookup_start(&upstream->lookup, request->worker->proxy->resolver, request->url.host,
                      deadline->task);
     }
+    take_addresses(upstream, request, deadline->task);
     if (upstream->state == UPSTREAM_RESOLVING) {
         enum io resolved = resolve(upstream, request, deadline, trouble);
         if (resolved != IO_DONE)

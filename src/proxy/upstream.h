@@ -13,7 +13,7 @@ struct upstream {
         UPSTREAM_RESOLVING,
         UPSTREAM_DIALING
     } state;
-    bool avoid_pool;
+    bool avoid_pool, awaits_addresses;
     struct lookup lookup;
     struct address_set allowed;
     struct dial dial;

@@ -1,9 +1,11 @@
 """Finding an origin's addresses, and choosing among them."""
+import contextlib
 import time
 
 import pytest
 
 from harness import HAS_IPV6, UNREACHABLE, BlackHole, eventually, in_parallel, reply
+from harness.nameserver import A, AAAA
 
 
 def where(peer, request):
@@ -129,6 +131,18 @@ def test_a_dead_address_does_not_stall_the_request(dns, origins, proxy, dead, al
     with BlackHole(dead, origin.port):
         assert proxy.get(origin.serve("/", where, host="www.test")).text == alive
         assert proxy.tunnel(f"www.test:{origin.port}").get("/").text == alive
+
+
+@pytest.mark.skipif(not HAS_IPV6, reason="no IPv6 on loopback")
+@pytest.mark.parametrize("refused", [True, False], ids=["refused", "dead"])
+@pytest.mark.parametrize("early, late, kind", [("::1", "127.0.0.1", A), ("127.0.0.1", "::1", AAAA)])
+def test_addresses_that_come_late_are_tried_too(dns, origins, proxy, early, late, kind, refused):
+    origin = origins(late)
+    dns.add("www.test", early, late, late=kind)
+    proxy.start(dns={"timeout": "3s"}, timeouts={"connect": "10m"})
+
+    with contextlib.nullcontext() if refused else BlackHole(early, origin.port):
+        assert proxy.get(origin.serve("/", where, host="www.test")).text == late
 
 
 def test_an_attempt_that_lost_the_race_is_given_up(dns, origins, proxy):

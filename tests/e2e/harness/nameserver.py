@@ -23,6 +23,7 @@ class Name:
     code: int = NOERROR
     silent: bool = False
     tcp_only: bool = False
+    late: int = 0  # the kind of question whose first try is lost
 
 
 def record(owner, kind, ttl, data):
@@ -101,7 +102,7 @@ class NameServer:
         if text in self._rotations and kind == A:
             self.add(text, next(self._rotations[text]), ttl=0)
         name = self._names.get(text, Name(code=NXDOMAIN))
-        if name.silent:
+        if name.silent or kind == name.late and self.questions.count((text, kind)) == 1:
             return None
         flags = RESPONSE | name.code
         answers = [record(QUESTION_NAME, kind, name.ttl, address.packed)
