@@ -53,7 +53,7 @@ static enum step await_body(struct request *request, enum reading reading)
 {
     bool may_go_elsewhere = reading == READ_WAIT && !request->delivery->head_is_out;
     enum step outcome = request_await_limited(
-        request, request->reader.position,
+        request, reader_progress(&request->reader),
         may_go_elsewhere ? DISK_PATIENCE : request->config->timeouts.read + SECONDS(1));
     return outcome == STEP_AGAIN ? fail(request, true) : outcome;
 }

@@ -69,6 +69,7 @@ static void start_over(struct fetch *fetch)
     upstream_end(&fetch->upstream, fetch->request, is_reusable(fetch));
     fetch->asking = fetch->upload_failed = fetch->has_response = false;
     fetch->scanner = (struct http_scanner){0};
+    fetch->trouble = (struct trouble){0};
     deadline_clear(&fetch->deadline);
 }
 

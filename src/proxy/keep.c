@@ -144,6 +144,17 @@ static bool add_part(struct fetch *fetch, const struct offer *offer, struct keep
     return is_same;
 }
 
+/* Whether the response starts ahead of the one range that was asked for. */
+static bool ignores_range(const struct fetch *fetch, const struct offer *offer)
+{
+    const struct http_head *asked = &fetch->request->head;
+    struct http_ranges ranges;
+    return fetch->purpose == FETCH_FOR_CLIENT && offer->length != OBJECT_LENGTH_UNKNOWN &&
+           http_if_range_holds(asked, description_fields(&offer->description)) &&
+           http_request_ranges(asked, offer->length, &ranges) == HTTP_RANGE_PARTIAL &&
+           ranges.count == 1 && offer->range.start + DISK_BLOCK_SIZE <= ranges.items[0].start;
+}
+
 static bool store_new(struct fetch *fetch, struct offer *offer, struct keeping *keeping)
 {
     struct request *request = fetch->request;
@@ -160,6 +171,8 @@ static bool store_new(struct fetch *fetch, struct offer *offer, struct keeping *
         fetch->purpose == FETCH_TO_REFRESH ||
         (http_has(&request->head, HTTP_RANGE) && fetch->response.status == 200 &&
          offer->length != OBJECT_LENGTH_UNKNOWN);
+    if (ignores_range(fetch, offer))
+        fill_confirm(&fetch->fill, offer->range, true);
     keeping->object = object_hold(fetch->fill.object);
     keeping->kept = KEPT_ARRIVING;
     return true;
@@ -277,7 +290,7 @@ bool keep_gap(struct fetch *fetch)
     /* Less than a block would leave the same gap to be asked for again. */
     if (has_bytes && is_part_of(fetch, fill->object, length) && range.start <= fill->start &&
         range.end >= MIN(fill->end, fill->start + DISK_BLOCK_SIZE)) {
-        fill_confirm(fill, range, status == 200);
+        fill_confirm(fill, range, status == 200 || range.start < fill->start);
         fill->paced = class_limits_bandwidth(fetch->request);
         return true;
     }

@@ -204,11 +204,13 @@ bool fill_write(struct fill *fill, struct str data)
     return true;
 }
 
-/* Readers try again after a failure, but only as long as each try gets somewhere. */
+/* Readers try again after a failure, but only as long as each try gets somewhere. One that
+ * has not come this far yet has had no try. */
 static void let_readers_down(struct fill *fill)
 {
     LIST_EACH(reader, &fill->object->spool->readers, struct reader, link)
-        reader->let_down |= relies_on(reader, fill);
+        if (relies_on(reader, fill) && MAX(reader->position, reader->awaited) >= fill->start)
+            reader->let_down = true;
 }
 
 void fill_close(struct fill *fill, enum fill_end end, float fetch_seconds)
@@ -229,6 +231,9 @@ void fill_close(struct fill *fill, enum fill_end end, float fetch_seconds)
         spool->passing = true;
     seal(fill);
     list_remove(&fill->link);
+    struct object *refreshed = list_is_empty(&spool->fills) ? spool->refreshed : NULL;
+    if (refreshed)
+        spool->refreshed = NULL;
     struct blob *whole = spool_join(spool);
     spool_update(spool);
     pthread_mutex_unlock(&spool->lock);
@@ -239,5 +244,6 @@ void fill_close(struct fill *fill, enum fill_end end, float fetch_seconds)
     spool_wake_readers(spool);
     pthread_mutex_unlock(&spool->lock);
     fill->object = NULL;
+    object_release(refreshed);
     object_release(object);
 }

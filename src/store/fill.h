@@ -15,7 +15,7 @@ struct fill {
     struct blob *current;
     bool waiting;
     bool confirmed;      /* the origin has begun to answer, with the right version */
-    bool ignores_ranges; /* it sent everything when asked for a part */
+    bool ignores_ranges; /* it sent everything, or an earlier start, when asked for a part */
     bool outgrew;        /* its unknown length has proved too great for every tier */
     bool paced; /* stay close to the readers, so that their limits hold on the origin's link too */
     bool unattended; /* go on when no reader is left */
@@ -30,7 +30,7 @@ void fill_open(struct fill *fill, struct store *store, struct object *object,
 MUST_CHECK bool fill_claim(struct fill *fill, struct store *store, struct object *object,
                            struct http_range wanted, struct task *task);
 
-/* The origin's answer to a claim holds `range` of the right version. */
+/* The origin's answer holds `range` of the right version. */
 void fill_confirm(struct fill *fill, struct http_range range, bool ignores_ranges);
 
 enum fill_room {

@@ -50,7 +50,10 @@ void reader_aim(struct reader *reader, struct http_range range)
 static enum reading await_absent(struct reader *reader, uint64_t position)
 {
     struct spool *spool = reader->object->spool;
-    if (spool_fill_near(spool, position)) {
+    const struct fill *fill = spool_fill_near(spool, position);
+    reader->awaited = position;
+    if (fill) {
+        reader->approach = fill->position;
         reader->waiting = true;
         return READ_COMING;
     }

@@ -16,6 +16,8 @@ struct reader {
     struct blob *current;      /* has the bytes last handed out */
     struct blob *fetched;      /* from the disk, for next time */
     struct spool_job *reading; /* what will become `fetched` */
+    uint64_t awaited;          /* the absent byte that it last asked for */
+    uint64_t approach;         /* how far the fill that will bring that had come */
     bool waiting;
     bool confirmed; /* since it opened, the origin has vouched for this version */
     bool let_down;  /* a fill that it relied on came to nothing */
@@ -41,6 +43,12 @@ void reader_aim(struct reader *reader, struct http_range range);
 /* Whether it is safe to promise a range: READ_READY if it is all there, or if the origin is known
  * to have the rest. */
 enum reading reader_survey(struct reader *reader, struct http_range range);
+
+/* A number that moves when the reader does, or the fill that it waits for. */
+static inline uint64_t reader_progress(const struct reader *reader)
+{
+    return reader->position + reader->approach;
+}
 
 /* READ_READY hands out the next bytes, which stay valid until the next call on the reader. */
 enum reading reader_next(struct reader *reader, struct str *data);

@@ -33,6 +33,7 @@ struct spool {
     pthread_mutex_t lock; /* for what follows, and for the readers, fills and blobs in the lists */
     bool for_memory, for_disk;
     struct list blobs, readers, fills;
+    struct object *refreshed; /* held while there are fills, so that it stays in the index */
     struct blob *whole; /* once the blobs have been joined */
     struct buf saved;   /* a bit for each block */
     uint64_t saved_blocks, unsaved_bytes;

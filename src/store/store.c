@@ -221,6 +221,20 @@ void store_settle(struct store *store, struct object *spooled, struct blob *whol
     blob_release(whole);
 }
 
+/* The fills hold the object that they began with, which no longer stands in the index. */
+static void keep_while_filling(struct object *object)
+{
+    struct spool *spool = object->spool;
+    struct object *former = NULL;
+    pthread_mutex_lock(&spool->lock);
+    if (!list_is_empty(&spool->fills)) {
+        former = spool->refreshed;
+        spool->refreshed = object_hold(object);
+    }
+    pthread_mutex_unlock(&spool->lock);
+    object_release(former);
+}
+
 struct object *store_refresh(struct store *store, struct object *old,
                              const struct description *description)
 {
@@ -235,6 +249,8 @@ struct object *store_refresh(struct store *store, struct object *old,
         index_add(&store->index, object);
         index_remove(listed);
         memory_replace(&store->memory, listed, object);
+        if (object->spool)
+            keep_while_filling(object);
     }
     store_unlock(store);
     object_release(listed);

@@ -167,6 +167,22 @@ def test_a_stale_object_is_validated_once_for_everyone(origin, proxy):
     assert origin.count() == 2
 
 
+def test_a_body_that_is_validated_while_it_arrives_is_still_stored(origin, proxy, tier):
+    file = File(noise(MB))
+    gate = file.pause_at(MB // 2)
+    url = origin.serve("/", file)
+    first = proxy.ask(url).head()
+    assert proxy.get(url, "Cache-Control: max-age=0", "Range: bytes=0-9").status == 206
+    proxy.log.next()
+
+    second = proxy.ask(url).head()
+    gate.open()
+
+    assert first.carries(file.content) and second.carries(file.content)
+    assert proxy.get(url).hit
+    assert origin.count() == 2
+
+
 def test_a_failure_does_not_outlive_its_fetch(origin, proxy):
     gate = Gate()
     url = origin.serve("/", reply("old", *STALE, TAG), reply("down", status=503, after=gate))

@@ -1,11 +1,12 @@
 """The disk tier keeps the parts of a file that were asked for, and fetches only what it lacks."""
 import contextlib
 import random
+import time
 
 import pytest
 
 from harness import (FRESH, KB, MB, STALE, CutShort, File, Generated, eventually, in_parallel,
-                     noise, reply)
+                     noise, raw, reply)
 
 BLOCK = 64 * KB
 SIZE = 16 * BLOCK + 1234
@@ -277,3 +278,57 @@ def test_a_download_that_a_stop_cut_is_resumed(origin, proxy):
 
     assert proxy.get(url).body == file.content
     assert origin.last["Range"] in (f"bytes={3 * MB}-", f"bytes={3 * MB}-{4 * MB - 1}")
+
+
+# Origins that send more than was asked for
+
+FAR = 20 * MB
+
+
+def test_an_origin_that_ignores_a_far_range_is_asked_once(origin, proxy):
+    file = File(Generated(FAR + MB), ranges=False)
+    url = origin.serve("/", file)
+
+    assert part(proxy, url, FAR, FAR + 10) == file.content[FAR:FAR + 10]
+    assert origin.count() == 1
+
+
+@pytest.mark.parametrize("start_is_stored", [False, True])
+def test_a_range_that_starts_far_too_early_is_waited_for(origin, proxy, start_is_stored):
+    file = File(Generated(FAR + MB))
+    url = origin.serve("/", file)
+    if start_is_stored:
+        store(proxy, url, 0, 2 * MB)
+
+    def from_the_start(peer, request):
+        request.fields = [("range", "bytes=0-")]
+        file(peer, request)
+    origin.serve("/", from_the_start)
+
+    assert part(proxy, url, FAR, FAR + 10) == file.content[FAR:FAR + 10]
+    assert origin.count() == 1 + start_is_stored
+
+
+def test_a_range_is_waited_for_as_long_as_the_bytes_before_it_keep_coming(origin, proxy):
+    assert proxy.reload(cache=proxy.disk("1GB"), timeouts={"read": "1s"})
+    drip = [lambda peer: time.sleep(0.1), "x"] * 25
+    url = origin.serve("/", raw(f"HTTP/1.1 200 OK\r\n{FRESH}\r\nContent-Length: 28\r\n\r\n",
+                                *drip, "end"))
+
+    assert part(proxy, url, 25, 28) == b"end"
+
+
+def test_a_failure_elsewhere_in_the_file_does_not_end_a_download(origin, proxy):
+    file = File(noise(SIZE))
+    url = origin.serve("/", file)
+    store(proxy, url, 4 * BLOCK, 5 * BLOCK)
+    gate = file.pause_at(BLOCK)
+    download = proxy.ask(url).head()
+    gate.reached()
+    origin.serve("/", reply("busy", status=503))
+    assert proxy.get(url, span(10 * BLOCK, 11 * BLOCK)).status == 503
+
+    origin.serve("/", file)
+    gate.open()
+
+    assert download.carries(file.content)
