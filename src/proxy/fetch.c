@@ -4,6 +4,8 @@
 #include "net/recycle.h"
 #include "proxy/origin_head.h"
 
+static _Thread_local size_t fetch_count;
+
 static void run(struct task *task)
 {
     struct fetch *fetch = CONTAINER_OF(task, struct fetch, task);
@@ -18,8 +20,24 @@ static bool has_body(const struct request *request)
     return request->framing.kind == HTTP_CHUNKED || request->framing.length > 0;
 }
 
+/* A fetch may outlive its client, but such fetches must not take the descriptors of the others. */
+static void end_an_orphan(struct worker *worker)
+{
+    if (fetch_count < worker->load + worker->pool.limit)
+        return;
+    LIST_EACH(fetch, &worker->fetches, struct fetch, link) {
+        if (!fetch->request->client && !flight_passengers(&fetch->flight) &&
+            !fill_has_readers(&fetch->fill)) {
+            fill_close(&fetch->fill, FILL_STOPPED, 0);
+            fetch_free(fetch);
+            return;
+        }
+    }
+}
+
 struct fetch *fetch_new(struct request *request, struct object *stored, bool validate)
 {
+    end_an_orphan(request->worker);
     struct fetch *fetch = recycle_take(RECYCLE_SMALL);
     if (!fetch)
         return NULL;
@@ -37,6 +55,7 @@ struct fetch *fetch_new(struct request *request, struct object *stored, bool val
     task_init(&fetch->task, run);
     deadline_init(&fetch->deadline, &fetch->task);
     list_push_back(&request->worker->fetches, &fetch->link);
+    fetch_count++;
     return fetch;
 }
 
@@ -59,6 +78,7 @@ void fetch_free(struct fetch *fetch)
     deadline_free(&fetch->deadline);
     task_cancel(&fetch->task);
     list_remove(&fetch->link);
+    fetch_count--;
     arena_clear(&fetch->arena);
     recycle_return(fetch, RECYCLE_SMALL);
     request_release(request);

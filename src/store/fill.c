@@ -128,6 +128,16 @@ enum fill_room fill_room(struct fill *fill)
     return room;
 }
 
+bool fill_has_readers(struct fill *fill)
+{
+    if (!fill->object)
+        return false;
+    pthread_mutex_lock(&fill->object->spool->lock);
+    bool has_readers = room_from_readers(fill, UINT64_MAX) != FILL_STOP;
+    pthread_mutex_unlock(&fill->object->spool->lock);
+    return has_readers;
+}
+
 void fill_leave_disk(struct fill *fill)
 {
     struct spool *spool = fill->object->spool;

@@ -43,6 +43,9 @@ enum fill_room {
 /* Ask before each write. */
 enum fill_room fill_room(struct fill *fill);
 
+/* Whether any reader has yet to get bytes from it. False for a closed fill. */
+bool fill_has_readers(struct fill *fill);
+
 /* For a disk that takes too long: carries on without it. */
 void fill_leave_disk(struct fill *fill);
 

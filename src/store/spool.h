@@ -34,8 +34,8 @@ struct spool {
     bool for_memory, for_disk;
     struct list blobs, readers, fills;
     struct object *refreshed; /* held while there are fills, so that it stays in the index */
-    struct blob *whole; /* once the blobs have been joined */
-    struct buf saved;   /* a bit for each block */
+    struct blob *whole;       /* once the blobs have been joined */
+    struct buf saved;         /* a bit for each block */
     uint64_t saved_blocks, unsaved_bytes;
 };
 

@@ -128,6 +128,18 @@ def test_the_first_client_may_leave_before_the_head(origin, proxy):
     assert origin.count() <= 2
 
 
+@pytest.mark.parametrize("fields", [[], ["Range: bytes=0-"]], ids=["nearly done", "unattended"])
+def test_fetches_that_everyone_has_left_do_not_use_up_the_descriptors(origin, proxy, fields):
+    origin.serve("*", raw(f"HTTP/1.1 200 OK\r\n{FRESH}\r\nContent-Length: 9\r\n\r\nx", Gate()))
+    proxy.limits = ["--nofile=80"]
+    proxy.start(workers=1)
+
+    for n in range(100):
+        client = proxy.ask(origin.url(f"/{n}"), *fields)
+        assert client.head().status in (200, 206)
+        client.reset()
+
+
 def test_a_fetch_that_is_cut_looks_whole_to_nobody(origin, proxy, tier):
     gate = Gate()
     url = origin.serve("/", raw(f"HTTP/1.1 200 OK\r\n{FRESH}\r\nTransfer-Encoding: chunked\r\n\r\n",
