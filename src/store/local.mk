@@ -33,3 +33,6 @@ libwebcache_a_SOURCES += \
 	src/store/store.h \
 	src/store/volume.c \
 	src/store/volume.h
+
+unit_tests_SOURCES += \
+	tests/unit/store/memory_test.c

@@ -56,7 +56,9 @@ static void vacate(struct memory_tier *tier, policy_id id)
     struct object *object = tier->residents[id].object;
     free_id(tier, id);
     tier->resident_count--;
-    blob_set_in_transit(object->blob, true);
+    /* One that nobody else holds is as good as freed, and must not displace yet another. */
+    if (object->references > 1 || object->blob->references > 1)
+        blob_set_in_transit(object->blob, true);
     let_go(tier, object);
 }
 
