@@ -29,5 +29,12 @@ libwebcache_a_SOURCES += \
 	src/base/units.h
 
 unit_tests_SOURCES += \
+	tests/unit/base/arena_test.c \
+	tests/unit/base/buf_test.c \
+	tests/unit/base/escape_test.c \
+	tests/unit/base/list_test.c \
 	tests/unit/base/spelling_test.c \
-	tests/unit/base/str_test.c
+	tests/unit/base/str_test.c \
+	tests/unit/base/table_test.c \
+	tests/unit/base/text_test.c \
+	tests/unit/base/units_test.c

@@ -153,7 +153,7 @@ static bool make_room(struct conn *conn, size_t size)
     char *data = inbox->size >= size ? inbox->data : recycle_take(size);
     if (!data)
         return false;
-    if (unused.len && unused.data != data)
+    if (unused.data && unused.data != data)
         memmove(data, unused.data, unused.len);
     if (data != inbox->data)
         recycle_return(inbox->data, inbox->size);

@@ -23,3 +23,9 @@ libwebcache_a_SOURCES += \
 	src/net/recycle.h \
 	src/net/resolver.c \
 	src/net/resolver.h
+
+unit_tests_SOURCES += \
+	tests/unit/net/address_test.c \
+	tests/unit/net/hosts_test.c \
+	tests/unit/net/pace_test.c \
+	tests/unit/net/pages_test.c
