@@ -296,7 +296,7 @@ def stayer(request, service):
         return service.pid
     if not AS_ROOT:
         pytest.skip("needs root")
-    service.start(prefix=["unshare", "--pid", "--fork", "--kill-child"])
+    service.start(prefix=["unshare", "--pid", "--mount-proc", "--fork", "--kill-child"])
     service.pids = children_of(service.pid)
     return service.pid
 
