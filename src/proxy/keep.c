@@ -33,6 +33,10 @@ static bool may_store(struct fetch *fetch, const struct http_head *response,
         judgement->only_for_this_request = true;
         return refuse(keeping, "only this mirror's answer");
     }
+    /* A variant is told by the client's own fields, and this one is ours. */
+    if (request->config->forwarded_for &&
+        http_has_token(response, HTTP_VARY, http_name_text(HTTP_X_FORWARDED_FOR)))
+        return refuse(keeping, "it varies with the client's address");
     struct http_head asked = request->head;
     asked.method = HTTP_GET;
     enum http_storable verdict = http_may_store(&asked, response, &is->freshness, keeping->rule);

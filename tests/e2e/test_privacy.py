@@ -101,3 +101,10 @@ def test_an_answer_that_its_client_left_behind_goes_to_nobody(origin, proxy):
     gate.open()
 
     assert bob.response().text == "for bob"
+
+
+def test_an_answer_that_varies_with_the_clients_address_reaches_no_other(origin, proxy):
+    url = origin.serve("/", echo("X-Forwarded-For", FRESH, "Vary: Accept, x-forwarded-for"))
+    clients = ["127.0.0.2", "127.0.0.3"]
+
+    assert [proxy.get(url, source=client).text for client in clients] == clients
