@@ -36,6 +36,7 @@ include src/rules/local.mk
 include src/store/local.mk
 include src/store/disk/local.mk
 include src/config/local.mk
+include src/config/squid/local.mk
 include src/report/local.mk
 include src/proxy/local.mk
 include src/admin/local.mk

@@ -14,6 +14,7 @@ const struct flag_info flag_table[FLAG_COUNT] = {
     [FLAG_OFFLINE] = {.name = "offline"},
     [FLAG_INPUT] = {"input", 'i', "FILE"},
     [FLAG_JOBS] = {"jobs", 'j', "COUNT"},
+    [FLAG_DIRECTIVES] = {.name = "directives"},
 };
 
 const struct command commands[] = {
@@ -38,6 +39,8 @@ const struct command commands[] = {
     {"reload", "", "read the configuration again", .run = command_reload},
     {"rotate", "", "reopen the access log", .run = command_rotate},
     {"upgrade", "", "hand over to the installed binary", .run = command_upgrade},
+    {"import-squid", "FILE | --directives", "print a squid.conf as YAML, or Squid's directives",
+     .max_operands = 1, .flags = FLAG_BIT(FLAG_DIRECTIVES)},
     {0},
 };
 

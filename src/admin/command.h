@@ -17,6 +17,7 @@ enum flag {
     FLAG_OFFLINE,
     FLAG_INPUT,
     FLAG_JOBS,
+    FLAG_DIRECTIVES,
     FLAG_COUNT,
 };
 

@@ -6,6 +6,7 @@ webcachectl_SOURCES = \
 	src/cmd/webcachectl.c \
 	src/cmd/webcachectl.h \
 	src/cmd/webcachectl_ask.c \
+	src/cmd/webcachectl_import.c \
 	src/cmd/webcachectl_locate.c \
 	src/cmd/webcachectl_urls.c
 dist_man_MANS += man/webcachectl.8

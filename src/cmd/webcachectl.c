@@ -47,6 +47,8 @@ static bool run(struct invocation *call, struct arena *arena, struct error *erro
         puts(PACKAGE_STRING);
         return true;
     }
+    if (strcmp(call->command->name, "import-squid") == 0)
+        return import_squid(call, arena, error);
     const char *socket_path = call->flags[FLAG_SOCKET];
     if (!socket_path && !(socket_path = locate_socket(call->flags[FLAG_CONFIG], arena, error)))
         return false;

@@ -15,3 +15,6 @@ MUST_CHECK bool gather_urls(struct invocation *call, struct arena *arena, struct
  * has said why. */
 MUST_CHECK bool ask_daemon(const char *socket_path, const struct invocation *call,
                            struct error *error);
+
+MUST_CHECK bool import_squid(const struct invocation *call, struct arena *arena,
+                             struct error *error);

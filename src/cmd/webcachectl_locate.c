@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "cmd/webcachectl.h"
 #include "config/config.h"
+#include "config/squid/squid.h"
 #include "config/yaml_tree.h"
 
 #include <errno.h>
@@ -36,7 +37,9 @@ static const struct node *parse_line_alone(struct str text, const char *path, st
 static const char *find_in(struct str text, const char *path, struct arena *arena,
                            struct error *error)
 {
-    const struct node *root = yaml_tree_parse(text, path, arena, error);
+    const struct node *root =
+        squid_detect(text) ? squid_translate(text, path, SQUID_TO_LOCATE, arena, arena, error)
+                           : yaml_tree_parse(text, path, arena, error);
     if (!root && !memmem(text.data, text.len, KEY, strlen(KEY)))
         return CONTROL_DEFAULT_PATH;
     if (!root && !(root = parse_line_alone(text, path, arena)))

@@ -3,6 +3,7 @@
 #include "base/mem.h"
 #include "base/text.h"
 #include "config/option.h"
+#include "config/squid/squid.h"
 #include "config/yaml_tree.h"
 
 #include <errno.h>
@@ -26,7 +27,9 @@ static bool read_text(struct config *config, struct str text, struct error *erro
 {
     struct arena tree = {0};
     struct reader reader = {
-        .root = yaml_tree_parse(text, config->path, &tree, error),
+        .root = squid_detect(text) ? squid_translate(text, config->path, SQUID_TO_SERVE, &tree,
+                                                     &config->arena, error)
+                                   : yaml_tree_parse(text, config->path, &tree, error),
         .arena = &config->arena,
         .scope = {.arena = &config->arena},
         .error = error,
@@ -77,6 +80,19 @@ void config_release(const struct config *config)
         return;
     arena_clear(&held->arena);
     mem_free(held);
+}
+
+struct str config_port_name(const struct config *config, const struct address *local)
+{
+    struct str name = {0};
+    for (size_t i = 0; i < config->listen.count; i++) {
+        const struct address *listener = &config->listen.items[i];
+        if (address_equal(listener, local))
+            return config->listen.names[i];
+        if (listener->port == local->port && address_is_unspecified(listener))
+            name = config->listen.names[i];
+    }
+    return name;
 }
 
 bool config_needs_restart(const struct config *running, const struct config *loaded,

@@ -5,8 +5,8 @@
 
 #define CONFIG_MAX_FILE_SIZE MB(16)
 
-/* Reads and checks the file at `path`; NULL gives every default. The caller holds the result. It
- * may be slow, and may run on any thread. An error reads "FILE:LINE:COLUMN: cause". */
+/* Reads and checks the YAML or squid.conf at `path`; NULL gives every default. The caller holds the
+ * result. It may be slow, and may run on any thread. An error reads "FILE:LINE:COLUMN: cause". */
 MUST_CHECK struct config *config_load(const char *path, struct error *error);
 
 /* The same for UTF-8 `text`, as if it were the content of `path`. */
@@ -15,6 +15,9 @@ MUST_CHECK struct config *config_parse(struct str text, const char *path, struct
 /* Any thread. config_hold returns its argument. The last release frees; NULL is ignored. */
 struct config *config_hold(const struct config *config);
 void config_release(const struct config *config);
+
+/* The name of the listener that takes connections to `local`, or an empty one. */
+struct str config_port_name(const struct config *config, const struct address *local);
 
 /* Whether the two differ in options that only a restart can change. If so, `names` gets their
  * keys, as in "workers, cache.disk". */

@@ -1,4 +1,6 @@
 libwebcache_a_SOURCES += \
+	src/config/acl_source.c \
+	src/config/acl_source.h \
 	src/config/cache_types.c \
 	src/config/class_types.c \
 	src/config/config.c \
@@ -19,6 +21,8 @@ libwebcache_a_SOURCES += \
 	src/config/types.h \
 	src/config/yaml_advice.c \
 	src/config/yaml_advice.h \
+	src/config/yaml_print.c \
+	src/config/yaml_print.h \
 	src/config/yaml_tree.c \
 	src/config/yaml_tree.h
 

@@ -111,6 +111,27 @@ static bool add_address(struct address_list *list, parse_address_fn *parse, stru
     return true;
 }
 
+/* Takes the address out of {address: 3128, name: guests}. */
+static const struct node *name_listener(struct reader *reader, const struct node *item,
+                                        struct str *name)
+{
+    const struct node *address = item, *given = item;
+    if (item->kind == NODE_MAP) {
+        address = node_get(item, STR("address"));
+        given = node_get(item, STR("name"));
+        if (!address || !given || item->first->next->next || given->kind != NODE_TEXT) {
+            NODE_ERROR(item, reader->error,
+                       "listen: expected a single value, or {address: ADDRESS, name: NAME}");
+            return NULL;
+        }
+    }
+    *name = str_trim(given->text);
+    if (arena_keep(reader->arena, name))
+        return address;
+    error_set(reader->error, "out of memory");
+    return NULL;
+}
+
 static bool read_addresses(struct reader *reader, const struct option *option,
                            const struct node *node, parse_address_fn *parse,
                            struct address_list *list)
@@ -120,10 +141,14 @@ static bool read_addresses(struct reader *reader, const struct option *option,
         return NODE_ERROR(node, reader->error, "%s: give from %zu to %zu addresses", option->key,
                           (size_t)option->min, (size_t)option->max);
     list->items = reader_alloc(reader, count * sizeof *list->items);
-    if (!list->items)
+    list->names = reader_alloc(reader, count * sizeof *list->names);
+    if (!list->items || !list->names)
         return false;
-    NODE_EACH(item, node) {
-        if (!reader_expect_text(reader, item, option->key))
+    NODE_EACH(entry, node) {
+        const struct node *item = parse == parse_listener
+                                      ? name_listener(reader, entry, &list->names[list->count])
+                                      : entry;
+        if (!item || !reader_expect_text(reader, item, option->key))
             return false;
         if (!add_address(list, parse, item->text, reader->error)) {
             error_prefix(reader->error, "%s: ", option->key);

@@ -43,6 +43,7 @@ static bool take_rules(struct reader *reader, struct config *config, const struc
                              "them, write mirrors: {%s: [HOST/FOLDER]}",
                              name, name);
     }
+    config->acl_needs |= preset->acl_needs;
     return APPEND(reader, &config->cache.keys, &preset->cache.keys) &&
            APPEND(reader, (struct refresh_list *)config->cache.refresh, preset->cache.refresh);
 }

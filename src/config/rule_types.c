@@ -1,33 +1,37 @@
 /* Options that define ACLs or use them. */
-#include "base/spelling.h"
+#include "config/acl_source.h"
 #include "config/types.h"
+#include "rules/group_set.h"
 #include "rules/regex_set.h"
 
-static bool read_list_file(struct reader *reader, struct acl *acl, const struct acl_type *type,
-                           const struct node *map)
+enum {
+    MAX_GROUP_DEPTH = 16
+};
+
+/* An ACL that has its name, and is being given its values. */
+struct pending {
+    const struct node *map;
+    struct acl *acl;
+    unsigned depth; /* of the groups within it, from 1; 0 until it is complete */
+};
+
+static bool read_member(struct reader *reader, struct acl *acl, const struct acl_type *type,
+                        const struct node *value)
 {
-    const struct node *file = node_get(map, STR("file"));
-    for (const struct node *value = map->first; value; value = value->next) {
-        struct spelling spelling = {.given = value->key->text};
-        if (!spelling_try(&spelling, STR("file"))) {
-            spelling_error(&spelling, "key", reader->error);
-            return place_error(value->key->place, reader->error);
-        }
-    }
-    if (!file)
-        return NODE_ERROR(map, reader->error, "%s: expected a value or {file: PATH}", type->name);
-    if (!reader_expect_text(reader, file, "file"))
-        return false;
-    const char *path = type_path_resolve(reader, file->text);
-    return (path && acl_add_file(acl, type, path, reader->error)) ||
-           place_error(file->place, reader->error);
+    struct condition member = {0};
+    if (!condition_add(&member, value->text, &reader->scope, reader->error))
+        return place_error(value->place, reader->error);
+    acl_add_member(acl, type, &member);
+    return true;
 }
 
 static bool read_acl_value(struct reader *reader, struct acl *acl, const struct acl_type *type,
                            const struct node *value)
 {
     if (value->kind == NODE_MAP)
-        return read_list_file(reader, acl, type, value);
+        return acl_source_read(reader, acl, type, value);
+    if (value->kind == NODE_TEXT && type->values == &group_set_type)
+        return read_member(reader, acl, type, value);
     return reader_expect_text(reader, value, type->name) &&
            (acl_add(acl, type, str_trim(value->text), reader->error) ||
             place_error(value->place, reader->error));
@@ -47,11 +51,8 @@ static bool read_acl_values(struct reader *reader, struct acl *acl, const struct
     return true;
 }
 
-static bool read_acl(struct reader *reader, const struct node *map)
+static bool read_acl(struct reader *reader, struct acl *acl, const struct node *map)
 {
-    struct acl *acl = scope_define(&reader->scope, map->key->text, reader->error);
-    if (!acl)
-        return place_error(map->key->place, reader->error);
     if (map->kind != NODE_MAP || !map->first)
         return NODE_ERROR(map, reader->error,
                           "the ACL \"%.*s\" needs a type and values, as in {src: [10.0.0.0/8]}",
@@ -62,6 +63,67 @@ static bool read_acl(struct reader *reader, const struct node *map)
     return acl_seal(acl, reader->error);
 }
 
+static bool names_incomplete(struct str condition, const struct pending *all, unsigned depth)
+{
+    for (struct str name; (name = str_cut_word(&condition)).len;) {
+        name = str_skip(name, name.data[0] == '!');
+        for (const struct pending *other = all; other->map; other++)
+            if ((!other->depth || other->depth == depth) &&
+                str_equal_nocase(other->map->key->text, name))
+                return true;
+    }
+    return false;
+}
+
+static bool must_wait(const struct node *map, const struct pending *all, unsigned depth)
+{
+    const struct node *groups[] = {node_get(map, STR("any-of")), node_get(map, STR("all-of"))};
+    for (size_t i = 0; i < COUNT_OF(groups); i++)
+        NODE_EACH(member, groups[i])
+            if (names_incomplete(member->text, all, depth))
+                return true;
+    return false;
+}
+
+/* A group is read after its members, wherever they stand. */
+static bool read_in_order(struct reader *reader, struct pending *all, unsigned *needs)
+{
+    for (unsigned depth = 1; depth <= MAX_GROUP_DEPTH; depth++) {
+        for (struct pending *each = all; each->map; each++) {
+            if (each->depth || must_wait(each->map, all, depth))
+                continue;
+            if (!read_acl(reader, each->acl, each->map))
+                return false;
+            each->depth = depth;
+            *needs |= acl_needs(each->acl);
+        }
+    }
+    for (const struct pending *each = all; each->map; each++)
+        if (!each->depth)
+            return NODE_ERROR(each->map, reader->error,
+                              "the ACLs within \"%.*s\" form a circle, or are over %d deep",
+                              STR_ARG(each->map->key->text), MAX_GROUP_DEPTH);
+    return true;
+}
+
+/* The array ends with an entry that has no map. */
+static struct pending *define_all(struct reader *reader, const struct node *first)
+{
+    size_t count = 0;
+    for (const struct node *map = first; map; map = map->next)
+        count++;
+    struct pending *all = reader_alloc(reader, (count + 1) * sizeof *all), *next = all;
+    for (const struct node *map = first; all && map; map = map->next, next++) {
+        next->map = map;
+        next->acl = scope_define(&reader->scope, map->key->text, reader->error);
+        if (!next->acl) {
+            place_error(map->key->place, reader->error);
+            return NULL;
+        }
+    }
+    return all;
+}
+
 static bool read_acls(struct reader *reader, const struct option *option, const struct node *node,
                       void *field)
 {
@@ -69,10 +131,10 @@ static bool read_acls(struct reader *reader, const struct option *option, const 
         return NODE_ERROR(node, reader->error,
                           "%s: expected names, each with its ACL, as in lan: {src: [10.0.0.0/8]}",
                           option->key);
-    for (const struct node *acl = node ? node->first : NULL; acl; acl = acl->next)
-        if (!read_acl(reader, acl))
-            return false;
-    if (!scope_add_builtins(&reader->scope, reader->error))
+    struct config *config = CONTAINER_OF(field, struct config, manager);
+    struct pending *all = define_all(reader, node ? node->first : NULL);
+    if (!all || !scope_add_builtins(&reader->scope, reader->error) ||
+        !read_in_order(reader, all, &config->acl_needs))
         return false;
     *(const struct acl **)field = scope_find(&reader->scope, STR("manager"), reader->error);
     return true;
@@ -137,6 +199,9 @@ static bool read_condition(struct reader *reader, const struct option *option,
             return false;
         if (!condition_add(field, item->text, &reader->scope, reader->error))
             return place_error(item->place, reader->error);
+        if (((struct condition *)field)->needs & ACL_NEEDS_RESPONSE_HEAD)
+            return NODE_ERROR(item, reader->error, "%s: cannot ask for http_status or rep_header",
+                              option->key);
     }
     return true;
 }

@@ -19,6 +19,7 @@ enum log_format {
 
 struct address_list {
     struct address *items;
+    struct str *names; /* of listeners only */
     size_t count;
 };
 
@@ -89,6 +90,7 @@ struct config {
 
     const struct rule_list *access; /* no match refuses */
     const struct acl *manager;
+    unsigned acl_needs; /* of all the ACLs together */
 
     struct {
         const char *access; /* NULL for stdout */

@@ -3,6 +3,18 @@
 #include "proxy/classify.h"
 #include "proxy/reply.h"
 
+/* Asks the kernel once a connection, and only if a rule wants to know. */
+static void note_local_address(struct request *request)
+{
+    struct client *client = request->client;
+    struct sockaddr_storage local = {0};
+    socklen_t size = sizeof local;
+    if (!client->local.port && getsockname(client->conn->fd, (struct sockaddr *)&local, &size) == 0)
+        client->local = address_from_socket((struct sockaddr *)&local);
+    request->facts.local = client->local;
+    request->facts.port_name = config_port_name(request->config, &client->local);
+}
+
 static bool understand(struct request *request)
 {
     struct http_head *head = &request->head;
@@ -21,7 +33,11 @@ static bool understand(struct request *request)
                                         .host = url->host,
                                         .port = url->port,
                                         .url = url->text,
-                                        .path = url->path};
+                                        .path = url->path,
+                                        .fields.head = head,
+                                        .time = loop_wall_time()};
+        if (request->config->acl_needs & ACL_NEEDS_LOCAL)
+            note_local_address(request);
         return true;
     }
     request->trouble = (struct trouble){PROBLEM_BAD_REQUEST, fault.reason, fault.status};

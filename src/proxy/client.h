@@ -14,6 +14,7 @@ struct client {
     struct conn *conn;
     struct request *request; /* NULL between requests */
     struct http_scanner scanner;
+    struct address local; /* zeroed until a rule needs it */
     uint64_t id;
     usec_t head_began;  /* 0 until the next request's first byte */
     uint64_t accounted; /* bytes of input that belong to earlier requests */

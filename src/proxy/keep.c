@@ -26,7 +26,7 @@ static bool may_store(struct fetch *fetch, const struct http_head *response,
     struct request *request = fetch->request;
     struct description *is = &judgement->description;
     if (!request_may_cache(request, &is->server, http_value(response, HTTP_CONTENT_TYPE),
-                           &keeping->rule))
+                           (struct response_facts){is->status, {.head = response}}, &keeping->rule))
         return refuse(keeping, FORBIDDEN_BY_RULE.data);
     /* One mirror's 404 or redirect says nothing of what another has. */
     if (mirrors_key_is_shared(is->key) && is->status != 200) {
@@ -279,7 +279,8 @@ bool keep_may_serve_stale(const struct fetch *fetch, const struct http_refresh_r
     enum problem problem = fetch->trouble.problem;
     if (!stored || (status ? status < 500 : problem == PROBLEM_DENIED || problem == PROBLEM_LOOP))
         return false;
-    return request_may_cache(request, &stored->is.server, stored->content_type, rule) &&
+    return request_may_cache(request, &stored->is.server, stored->content_type,
+                             stored_facts(stored), rule) &&
            http_may_serve_on_error(&stored->is.freshness, &request->directives, *rule, status,
                                    loop_wall_time());
 }

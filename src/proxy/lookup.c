@@ -144,7 +144,8 @@ static enum step judge(struct request *request, bool from_disk)
         request->waits = MAX_WAITS;
         return miss(request);
     }
-    if (!request_may_cache(request, &object->is.server, object->content_type, &rule))
+    if (!request_may_cache(request, &object->is.server, object->content_type, stored_facts(object),
+                           &rule))
         return bypass(request, "bypass", FORBIDDEN_BY_RULE);
 
     struct cache_status *cache = &request->cache;

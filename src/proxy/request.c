@@ -156,9 +156,11 @@ bool request_may_reach(const struct request *request, const struct address *serv
 }
 
 bool request_may_cache(const struct request *request, const struct address *server,
-                       struct str content_type, const struct http_refresh_rule **rule)
+                       struct str content_type, struct response_facts response,
+                       const struct http_refresh_rule **rule)
 {
     struct facts facts = request_settled_facts(request, server, content_type);
+    facts.response = response;
     *rule = refresh_find(request->config->cache.refresh, &facts);
     return rules_check(request->config->cache.rules, &facts, NULL) != VERDICT_DENY;
 }

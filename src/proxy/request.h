@@ -107,6 +107,12 @@ bool request_may_reach(const struct request *request, const struct address *serv
 
 /* Whether cache.rules allow a response to be stored or reused, and under which refresh rule. */
 bool request_may_cache(const struct request *request, const struct address *server,
-                       struct str content_type, const struct http_refresh_rule **rule);
+                       struct str content_type, struct response_facts response,
+                       const struct http_refresh_rule **rule);
+
+static inline struct response_facts stored_facts(const struct object *object)
+{
+    return (struct response_facts){object->is.status, {.lines = object->is.head}};
+}
 
 void request_note_server(struct request *request, const struct address *server);

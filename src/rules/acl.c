@@ -1,6 +1,6 @@
 #include "rules/acl.h"
 
-#include "base/text.h"
+#include "rules/group_set.h"
 
 struct clause {
     struct clause *next;
@@ -59,31 +59,12 @@ bool acl_add(struct acl *acl, const struct acl_type *type, struct str value, str
     return type->values->add(clause->values, value, error);
 }
 
-/* A "#" inside a word is not a comment: a regular expression may hold one. */
-static struct str without_comment(struct str line)
+void acl_add_member(struct acl *acl, const struct acl_type *type, const struct condition *member)
 {
-    struct str rest = line;
-    for (const char *mark; (mark = str_find(rest, '#'));) {
-        if (mark == line.data || mark[-1] == ' ' || mark[-1] == '\t')
-            return str_between(line.data, mark);
-        str_cut(&rest, '#');
-    }
-    return line;
-}
-
-bool acl_add_file(struct acl *acl, const struct acl_type *type, const char *path,
-                  struct error *error)
-{
-    struct buf text = {0};
-    bool ok = text_read_file(path, ACL_MAX_FILE_SIZE, &text, error);
-    struct str rest = buf_str(&text);
-    for (size_t line = 1; ok && rest.len; line++) {
-        struct str value = str_trim(without_comment(str_cut(&rest, '\n')));
-        if (value.len && !acl_add(acl, type, value, error))
-            ok = error_prefix(error, "%s:%zu: ", path, line);
-    }
-    buf_free(&text);
-    return ok;
+    struct clause *clause = *find_clause(acl, type);
+    ASSERT(clause && type->values == &group_set_type);
+    group_set_add(clause->values, member);
+    acl->needs |= member->needs;
 }
 
 bool acl_seal(struct acl *acl, struct error *error)

@@ -7,6 +7,7 @@
 #define ACL_MAX_FILE_SIZE GB(1)
 
 struct acl;
+struct condition;
 
 /* An ACL that matches everything, until it is narrowed. */
 MUST_CHECK struct acl *acl_new(struct arena *arena, struct str name);
@@ -14,12 +15,12 @@ MUST_CHECK struct acl *acl_new(struct arena *arena, struct str name);
 /* Narrows the ACL to requests that match one of its values of `type`, of which it may have none. */
 MUST_CHECK bool acl_require(struct acl *acl, const struct acl_type *type, struct error *error);
 
-/* Both add to the values of a type that was required. A file holds one value a line, and comments
- * that start with "#"; an error names the file and line. */
+/* Adds to the values of a type that was required. */
 MUST_CHECK bool acl_add(struct acl *acl, const struct acl_type *type, struct str value,
                         struct error *error);
-MUST_CHECK bool acl_add_file(struct acl *acl, const struct acl_type *type, const char *path,
-                             struct error *error);
+
+/* Likewise for any-of and all-of. The member's ACLs must be complete. */
+void acl_add_member(struct acl *acl, const struct acl_type *type, const struct condition *member);
 
 MUST_CHECK bool acl_seal(struct acl *acl, struct error *error);
 

@@ -2,9 +2,12 @@
 
 #include "base/spelling.h"
 #include "rules/domain_set.h"
+#include "rules/group_set.h"
+#include "rules/header_set.h"
 #include "rules/network_set.h"
 #include "rules/port_set.h"
 #include "rules/regex_set.h"
+#include "rules/time_set.h"
 #include "rules/word_set.h"
 
 static enum acl_answer yes_if(bool matches)
@@ -57,6 +60,78 @@ static enum acl_answer test_media_type(const void *values, const struct facts *f
     return regex_set_search(values, facts->media_type);
 }
 
+static enum acl_answer test_host(const void *values, const struct facts *facts)
+{
+    return regex_set_search(values, facts->host);
+}
+
+static enum acl_answer test_time(const void *values, const struct facts *facts)
+{
+    return yes_if(time_set_has(values, facts->time));
+}
+
+static enum acl_answer test_browser(const void *values, const struct facts *facts)
+{
+    return header_search(&facts->fields, STR("User-Agent"), values);
+}
+
+static enum acl_answer test_referer(const void *values, const struct facts *facts)
+{
+    return header_search(&facts->fields, STR("Referer"), values);
+}
+
+static enum acl_answer test_request_type(const void *values, const struct facts *facts)
+{
+    return header_search(&facts->fields, STR("Content-Type"), values);
+}
+
+static enum acl_answer test_request_header(const void *values, const struct facts *facts)
+{
+    return header_set_search(values, &facts->fields);
+}
+
+static enum acl_answer test_response_header(const void *values, const struct facts *facts)
+{
+    return header_set_search(values, &facts->response.fields);
+}
+
+static enum acl_answer test_status(const void *values, const struct facts *facts)
+{
+    return yes_if(port_set_has(values, (uint16_t)facts->response.status));
+}
+
+static enum acl_answer test_local_ip(const void *values, const struct facts *facts)
+{
+    return yes_if(network_set_has(values, &facts->local));
+}
+
+static enum acl_answer test_local_port(const void *values, const struct facts *facts)
+{
+    return yes_if(port_set_has(values, facts->local.port));
+}
+
+static enum acl_answer test_port_name(const void *values, const struct facts *facts)
+{
+    return yes_if(word_set_has(values, facts->port_name));
+}
+
+static enum acl_answer test_initiator(const void *values, const struct facts *facts UNUSED)
+{
+    return yes_if(word_set_has(values, STR("client")) || word_set_has(values, STR("all")));
+}
+
+static enum acl_answer test_any(const void *values, const struct facts *facts)
+{
+    return group_set_any(values, facts);
+}
+
+static enum acl_answer test_all(const void *values, const struct facts *facts)
+{
+    return group_set_all(values, facts);
+}
+
+#define NEEDS_HEAD (ACL_NEEDS_RESPONSE | ACL_NEEDS_RESPONSE_HEAD)
+
 const struct acl_type acl_types[] = {
     {"src", &network_set_type, test_src, 0,
      "The client's address: 10.0.0.1, 10.0.0.0/8, 10.0.0.0/255.0.0.0 or 10.0.0.5-10.0.0.9, the "
@@ -79,6 +154,36 @@ const struct acl_type acl_types[] = {
     {"rep_mime_type", &regex_set_type_nocase, test_media_type, ACL_NEEDS_RESPONSE,
      "A regular expression for the response's media type, such as ^video/, in any letter case. "
      "Not for access rules, which are decided before there is a response."},
+    {"dstdom_regex", &regex_set_type, test_host, 0,
+     "A regular expression for the host in the URL, which is in lower case."},
+    {"time", &time_set_type, test_time, 0,
+     "Days, hours or both, in local time: MTWHF 09:00-17:00. The days are S, M, T, W, H, F and A, "
+     "from Sunday, and D for weekdays. The last minute is included."},
+    {"browser", &regex_set_type, test_browser, 0, "A regular expression for User-Agent."},
+    {"referer_regex", &regex_set_type, test_referer, 0, "A regular expression for Referer."},
+    {"req_mime_type", &regex_set_type, test_request_type, 0,
+     "A regular expression for the request's Content-Type."},
+    {"req_header", &header_set_type, test_request_header, 0,
+     "The name of a request's field, a space and a regular expression: Accept ^image/. Repeated "
+     "fields are joined by commas."},
+    {"rep_header", &header_set_type, test_response_header, NEEDS_HEAD,
+     "The same for a response's field. Not for access rules, classes or refresh rules."},
+    {"http_status", &status_set_type, test_status, NEEDS_HEAD,
+     "The response's status: 404 or 500-599. Not for access rules, classes or refresh rules."},
+    {"localip", &network_set_type, test_local_ip, ACL_NEEDS_LOCAL,
+     "The proxy's address that the client connected to, in the forms of src."},
+    {"myip", &network_set_type, test_local_ip, ACL_NEEDS_LOCAL, "An older name of localip."},
+    {"localport", &port_set_type, test_local_port, ACL_NEEDS_LOCAL,
+     "The proxy's port that the client connected to."},
+    {"myport", &port_set_type, test_local_port, ACL_NEEDS_LOCAL, "An older name of localport."},
+    {"myportname", &name_set_type, test_port_name, ACL_NEEDS_LOCAL,
+     "The name of the entry in listen that the client connected to, or else its address as it is "
+     "written there."},
+    {"transaction_initiator", &word_set_type, test_initiator, 0,
+     "Who caused the request. The values client and all match every request, and others none."},
+    {"any-of", &group_set_type, test_any, 0,
+     "Conditions on other ACLs, such as \"lan !ads\", of which one must hold."},
+    {"all-of", &group_set_type, test_all, 0, "Conditions on other ACLs, which must all hold."},
     {0},
 };
 

@@ -5,10 +5,12 @@
 #include "rules/facts.h"
 #include "rules/set.h"
 
-/* The facts that are settled late. */
+/* The facts that are settled late, or only on demand. */
 enum acl_needs {
     ACL_NEEDS_SERVER = 1 << 0,
     ACL_NEEDS_RESPONSE = 1 << 1,
+    ACL_NEEDS_RESPONSE_HEAD = 1 << 2, /* more of the response than its media type */
+    ACL_NEEDS_LOCAL = 1 << 3,
 };
 
 struct acl_type {

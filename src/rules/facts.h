@@ -1,7 +1,19 @@
 /* What the rules may ask about a request. */
 #pragma once
 
+#include "base/clock.h"
 #include "net/address.h"
+
+/* Header fields, either parsed or as lines of text. Zeroed, there are none. */
+struct fields {
+    const struct http_head *head;
+    struct str lines;
+};
+
+struct response_facts {
+    unsigned status;
+    struct fields fields;
+};
 
 struct facts {
     struct address client;
@@ -11,6 +23,12 @@ struct facts {
     uint16_t port;
     struct str url;  /* absolute and normalised; "host:port" for CONNECT */
     struct str path; /* with the query; empty for CONNECT */
+    struct fields fields;
+    usec_t time; /* by the wall clock */
+
+    /* Where the client connected to. Filled only if some ACL has ACL_NEEDS_LOCAL. */
+    struct address local;
+    struct str port_name;
 
     /* The server is the address that is, or was, really connected to. Until `server_settled`, a
      * rule that depends on it is undecided. After that, NULL means that there is none. */
@@ -19,5 +37,6 @@ struct facts {
 
     /* Of the response, without parameters. Likewise undecided until `response_settled`. */
     struct str media_type;
+    struct response_facts response; /* only for rules that take ACL_NEEDS_RESPONSE_HEAD */
     bool response_settled;
 };

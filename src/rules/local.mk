@@ -11,6 +11,10 @@ libwebcache_a_SOURCES += \
 	src/rules/domain_set.c \
 	src/rules/domain_set.h \
 	src/rules/facts.h \
+	src/rules/group_set.c \
+	src/rules/group_set.h \
+	src/rules/header_set.c \
+	src/rules/header_set.h \
 	src/rules/mirrors.c \
 	src/rules/mirrors.h \
 	src/rules/network_set.c \
@@ -28,6 +32,8 @@ libwebcache_a_SOURCES += \
 	src/rules/set.h \
 	src/rules/suffixes.c \
 	src/rules/suffixes.h \
+	src/rules/time_set.c \
+	src/rules/time_set.h \
 	src/rules/word_set.c \
 	src/rules/word_set.h
 

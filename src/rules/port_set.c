@@ -18,6 +18,14 @@ static bool add(void *self, struct str value, struct error *error)
     return true;
 }
 
+static bool add_status(void *set, struct str value, struct error *error)
+{
+    return add(set, value, error) ||
+           error_set(error, "\"%.*s\" is not a status or a range such as 500-599",
+                     STR_ARG(str_take(value, 100)));
+}
+
+const struct set_type status_set_type = {.size = sizeof(struct port_set), .add = add_status};
 const struct set_type port_set_type = {.size = sizeof(struct port_set), .add = add};
 
 bool port_set_has(const struct port_set *set, uint16_t port)

@@ -5,5 +5,6 @@
 
 struct port_set;
 extern const struct set_type port_set_type;
+extern const struct set_type status_set_type; /* the same, for HTTP status codes */
 
 bool port_set_has(const struct port_set *set, uint16_t port);

@@ -8,15 +8,24 @@ struct word_set {
     struct buf words; /* a space follows each */
 };
 
-static bool add(void *self, struct str value, struct error *error)
+static bool add_with(struct word_set *set, struct str value, struct str marks, struct error *error)
 {
-    struct word_set *set = self;
     for (size_t i = 0; i < value.len; i++)
-        if (!isalnum((unsigned char)value.data[i]) && !str_find(STR("-_.+"), value.data[i]))
+        if (!isalnum((unsigned char)value.data[i]) && !str_find(marks, value.data[i]))
             return error_set(error, "\"%.*s\" is not a single word", STR_ARG(str_take(value, 100)));
     buf_add(&set->words, value);
     buf_add_char(&set->words, ' ');
     return !set->words.failed || error_set(error, "out of memory");
+}
+
+static bool add(void *set, struct str value, struct error *error)
+{
+    return add_with(set, value, STR("-_.+"), error);
+}
+
+static bool add_name(void *set, struct str value, struct error *error)
+{
+    return add_with(set, value, STR("-_.+:[]*"), error);
 }
 
 static void free_set(void *set)
@@ -25,6 +34,7 @@ static void free_set(void *set)
 }
 
 const struct set_type word_set_type = {sizeof(struct word_set), add, NULL, free_set};
+const struct set_type name_set_type = {sizeof(struct word_set), add_name, NULL, free_set};
 
 bool word_set_has(const struct word_set *set, struct str word)
 {

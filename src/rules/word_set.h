@@ -5,5 +5,6 @@
 
 struct word_set;
 extern const struct set_type word_set_type;
+extern const struct set_type name_set_type; /* whose words may also be socket addresses */
 
 bool word_set_has(const struct word_set *set, struct str word);

@@ -53,6 +53,7 @@ class Proxy:
         self.cache_folder = self.folder / "cache"
         self.log = AccessLog(self.folder / "access.log")
         self.process = None
+        self.name_server = name_server.authority
         self.environment = {}
         self.limits = []  # options of prlimit(1)
         self._processes = []

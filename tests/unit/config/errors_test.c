@@ -41,7 +41,7 @@ TEST(values_are_checked)
     fixture_refused("cache: {memory: {size: lots}}", "is not a size");
     fixture_refused("cache: {memory: 1GB}",
                     "cache.memory takes \"key: value\" pairs; its keys are size,");
-    fixture_refused("http_port 3128", "the configuration takes \"key: value\" pairs");
+    fixture_refused("listen 3128", "the configuration takes \"key: value\" pairs");
     fixture_refused("timeouts: {read: 30}", "is not a duration");
     fixture_refused("hostname: \"a\\r\\nX: y\"", "is not a name");
     fixture_refused("pid_file: \"a\\0b\"", "NUL");

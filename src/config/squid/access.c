@@ -1,0 +1,192 @@
+/* Defining ACLs, and the rules that use them. */
+#include "config/squid/directive.h"
+
+/* In YAML, "manager" names the clients that may see reports, so Squid's needs another name. */
+#define MANAGER_IN_YAML "manager_urls"
+
+static const struct {
+    const char *name, *definition;
+} builtins[] = {
+    {"manager", "url_regex -i ^cache_object:// +i ^[^:]+://[^/]+/squid-internal-mgr/"},
+    {"localhost", "src 127.0.0.1 ::1"},
+    {"to_localhost", "dst 127.0.0.0/8 0.0.0.0 ::1 ::"},
+    {"to_linklocal", "dst 169.254.0.0/16 fe80::/10"},
+    {"CONNECT", "method CONNECT"},
+};
+
+static struct squid_acl *new_acl(struct translation *t, struct str name, struct str type_name,
+                                 const struct squid_acl_type *type)
+{
+    struct squid_acl *acl = arena_alloc(t->arena, sizeof *acl);
+    t->out_of_memory |= !acl;
+    if (!acl)
+        return NULL;
+    struct str yaml_name = squid_is(name, "manager") ? STR(MANAGER_IN_YAML) : name;
+    *acl = (struct squid_acl){t->acls, name, yaml_name, type_name, type, .place = t->place};
+    t->acls = acl;
+    t->acl_count++;
+    if (type && type->translate) {
+        acl->map = tree_new(t, NODE_MAP);
+        tree_put(t, tree_at(t, t->root, "acls", NODE_MAP), yaml_name, acl->map);
+    }
+    return acl;
+}
+
+static struct squid_acl *define_builtin(struct translation *t, const char *name,
+                                        const char *definition)
+{
+    struct str rest = t->rest;
+    t->rest = str_from(definition);
+    struct str type = squid_word(t);
+    struct squid_acl *acl = new_acl(t, str_from(name), type, squid_find_acl_type(type));
+    if (acl)
+        acl->type->translate(t, acl);
+    t->rest = rest;
+    return acl;
+}
+
+/* A built-in ACL enters the tree when it is first named. */
+static struct squid_acl *find_acl(struct translation *t, struct str name)
+{
+    for (struct squid_acl *acl = t->acls; acl; acl = acl->next)
+        if (str_equal_nocase(acl->name, name))
+            return acl;
+    for (size_t i = 0; i < COUNT_OF(builtins); i++)
+        if (squid_is(name, builtins[i].name))
+            return define_builtin(t, builtins[i].name, builtins[i].definition);
+    return NULL;
+}
+
+/* Old files define what Squid has since built in. */
+static bool adds_nothing(struct str name, struct str type)
+{
+    return (squid_is(name, "all") && squid_is(type, "src")) ||
+           (squid_is(name, "manager") && squid_is(type, "proto"));
+}
+
+static void translate_acl(struct translation *t)
+{
+    struct str name, type_name;
+    if (!squid_need(t, "a name", &name) || !squid_need(t, "a type", &type_name))
+        return;
+    const struct squid_acl_type *type = squid_find_acl_type(type_name);
+    if (adds_nothing(name, type_name)) {
+        t->rest = STR("");
+        return;
+    }
+    if (squid_is(name, "all " MANAGER_IN_YAML) || name.data[0] == '!') {
+        squid_problem(t, "choose another name than \"%.*s\"", STR_ARG(name));
+        return;
+    }
+    if (t->acl_count >= SQUID_MAX_ACLS) {
+        squid_problem(t, "at most %d ACLs may be defined", SQUID_MAX_ACLS);
+        return;
+    }
+    struct squid_acl *acl = find_acl(t, name);
+    if (!acl && !(acl = new_acl(t, name, type_name, type)))
+        return;
+    if (!type)
+        squid_unknown_acl_type(t, type_name);
+    else if (acl->type && acl->type != type)
+        squid_problem(t, "\"%.*s\" already has the type %.*s; give this ACL another name",
+                      STR_ARG(name), STR_ARG(acl->type_name));
+    else if (acl->map)
+        type->translate(t, acl);
+    else
+        t->rest = STR("");
+}
+
+const struct squid_acl *squid_use_acl(struct translation *t, struct str word)
+{
+    static const struct squid_acl all = {.name = STR_INIT("all"), .yaml_name = STR_INIT("all")};
+    struct str name = str_skip(word, str_starts_with(word, STR("!")));
+    if (squid_is(name, "all"))
+        return &all;
+    const struct squid_acl *acl = find_acl(t, name);
+    if (!acl)
+        squid_problem(t, "no ACL named \"%.*s\" is defined above this line", STR_ARG(name));
+    else if (acl->type && !acl->map)
+        squid_problem(t, "the ACL \"%.*s\" (%s:%u) has the unsupported type %.*s. %s",
+                      STR_ARG(name), acl->place.file, acl->place.line, STR_ARG(acl->type_name),
+                      acl->type->note);
+    return acl && acl->map ? acl : NULL;
+}
+
+struct str squid_condition(struct translation *t, enum rule_time time)
+{
+    struct buf text = {.arena = t->arena};
+    bool can_hold = true;
+    for (struct word word; squid_next(t, &word);) {
+        const struct squid_acl *acl = squid_use_acl(t, word.text);
+        bool negated = word.text.data[0] == '!';
+        if (!acl) {
+            can_hold = false;
+        } else if (acl->needs_response && time == BEFORE_RESPONSE) {
+            squid_warn(t, "\"%.*s\" never matches here, since there is no response yet",
+                       STR_ARG(acl->name));
+            can_hold &= negated;
+        } else {
+            buf_printf(&text, "%s%s%.*s", text.len ? " " : "", negated ? "!" : "",
+                       STR_ARG(acl->yaml_name));
+        }
+    }
+    t->out_of_memory |= text.failed;
+    return !can_hold ? STR("") : text.len ? buf_str(&text) : STR("all");
+}
+
+void squid_add_rule(struct translation *t, struct squid_rules *rules, const char *key,
+                    enum rule_time time)
+{
+    struct str action = squid_word(t), names = str_trim(t->rest);
+    if (!squid_is(action, "allow deny")) {
+        squid_problem(t, "write allow or deny, and then names of ACLs");
+        return;
+    }
+    if (!names.len || names.data[0] == '#') {
+        squid_warn(t, "ignored, as in Squid, since it names no ACL");
+        return;
+    }
+    struct str condition = squid_condition(t, time);
+    *rules = (struct squid_rules){tree_at(t, t->root, key, NODE_LIST), t->place,
+                                  squid_is(action, "allow"), squid_is(condition, "all")};
+    if (condition.len)
+        tree_add_text(
+            t, rules->list,
+            squid_format(t, "%s %.*s", rules->last_allows ? "allow" : "deny", STR_ARG(condition)));
+}
+
+void squid_end_rules(struct translation *t, struct squid_rules *rules, bool no_match_allows)
+{
+    if (rules->list && !rules->last_takes_all && rules->last_allows == no_match_allows)
+        tree_add_text(t, rules->list, rules->last_allows ? STR("deny all") : STR("allow all"))
+            ->place = rules->last_place;
+}
+
+static void translate_http_access(struct translation *t)
+{
+    squid_add_rule(t, t->state, "access", BEFORE_RESPONSE);
+}
+
+static void finish(struct translation *t)
+{
+    struct squid_rules *rules = t->state;
+    squid_end_rules(t, rules, false);
+    if (!rules->list) {
+        squid_warn(t, "there is no http_access line, so every request is refused");
+        tree_add_text(t, tree_at(t, t->root, "access", NODE_LIST), STR("deny all"));
+    }
+}
+
+// clang-format off
+static const struct directive directives[] = {
+    {"acl", HONOURED, "Lines with one name add up.", translate_acl, .key = "acls"},
+    {"http_access", HONOURED, "No match means the opposite of the last line.",
+     translate_http_access, .key = "access"},
+    {"adapted_http_access http_access2", UNSUPPORTED, "Move its rules into http_access.",
+     .harmless = "allow all"},
+    {0},
+};
+// clang-format on
+
+const struct topic topic_access = {"Access", directives, .state_size = sizeof(struct squid_rules),
+                                   .finish = finish};

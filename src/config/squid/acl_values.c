@@ -1,0 +1,193 @@
+/* The values of the ACL types that need nothing but the request and the response. */
+#include "config/squid/directive.h"
+#include "config/squid/syntax.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+static const char *yaml_type(struct translation *t, const struct squid_acl *acl)
+{
+    struct str names = str_from(acl->type->names), first = str_cut_word(&names);
+    return squid_format(t, "%.*s", STR_ARG(first)).data;
+}
+
+/* One "acl" line. */
+struct values {
+    struct squid_acl *acl;
+    const struct acl_type *type;
+    struct node *list;
+    struct arena scratch;
+    void *set; /* values are tried out here, so that one run finds every wrong one */
+    struct squid_syntax syntax;
+    bool no_lookup;
+};
+
+static bool begin(struct translation *t, struct squid_acl *acl, struct values *values)
+{
+    struct error error;
+    const char *name = yaml_type(t, acl);
+    *values = (struct values){acl, acl_type_find(str_from(name), &error),
+                              .list = tree_at(t, acl->map, name, NODE_LIST)};
+    if (!values->type)
+        return squid_problem(t, "%s", error.text);
+    acl->needs_response = values->type->needs & ACL_NEEDS_RESPONSE;
+    values->set = set_new(values->type->values, &values->scratch);
+    if (!values->set) {
+        arena_clear(&values->scratch);
+        t->out_of_memory = true;
+    }
+    return values->set != NULL;
+}
+
+static void add_file(struct translation *t, struct values *values, struct str name)
+{
+    struct str path = squid_path(t, name);
+    if (t->purpose == SQUID_TO_SERVE && access(path.data, R_OK) != 0)
+        squid_problem(t, "cannot read the list %s: %s", path.data, strerror(errno));
+    struct node *map = tree_add(t, values->list, NODE_MAP);
+    tree_set(t, map, "file", path);
+    if (squid_syntax_differs(values->type))
+        tree_set(t, map, "syntax", STR("squid"));
+    if (values->syntax.ignore_case)
+        tree_set(t, map, "ignore_case", STR("true"));
+    if (values->syntax.header.len)
+        tree_set(t, map, "header", values->syntax.header);
+}
+
+static void add_value(struct translation *t, struct values *values, struct str text)
+{
+    struct buf value = {.arena = t->arena};
+    struct error error;
+    enum squid_value kind = squid_syntax_read(&values->syntax, values->type, text, &value, &error);
+    t->out_of_memory |= value.failed;
+    if (kind == SQUID_VALUE_PLAIN &&
+        !values->type->values->add(values->set, buf_str(&value), &error))
+        kind = SQUID_VALUE_WRONG;
+    if (kind == SQUID_VALUE_WRONG)
+        squid_problem(t, "%s", error.text);
+    if (kind == SQUID_VALUE_IDLE)
+        squid_warn(t, "%s", error.text);
+    if (kind == SQUID_VALUE_HOST)
+        tree_set(t, tree_add(t, values->list, NODE_MAP), "host", text);
+    if (kind == SQUID_VALUE_PLAIN)
+        tree_add_text(t, values->list, buf_str(&value));
+}
+
+static void add_words(struct translation *t, struct values *values)
+{
+    bool takes_flags = true;
+    for (struct word word; squid_next(t, &word);) {
+        takes_flags &= !word.is_file && squid_is(word.text, "-n -i +i --");
+        if (word.is_file)
+            add_file(t, values, word.text);
+        else if (takes_flags && squid_is(word.text, "-n"))
+            values->no_lookup = true;
+        else if (takes_flags && squid_is(word.text, "--"))
+            takes_flags = false;
+        else
+            add_value(t, values, word.text);
+    }
+    arena_clear(&values->scratch);
+}
+
+void translate_acl_words(struct translation *t, struct squid_acl *acl)
+{
+    struct values values;
+    if (begin(t, acl, &values))
+        add_words(t, &values);
+}
+
+static void translate_dst(struct translation *t, struct squid_acl *acl)
+{
+    struct values values;
+    if (!begin(t, acl, &values))
+        return;
+    add_words(t, &values);
+    /* Without a lookup, only a URL that names an address can match. */
+    if (values.no_lookup)
+        tree_set(t, acl->map, "dstdom_regex", STR("^[0-9.]+$|:"));
+}
+
+static void translate_header(struct translation *t, struct squid_acl *acl)
+{
+    struct values values;
+    struct str header;
+    if (!squid_need(t, "the header's name", &header) || !begin(t, acl, &values))
+        return;
+    values.syntax.header = header;
+    add_words(t, &values);
+}
+
+/* Days and hours are separate words of one value. */
+static void translate_time(struct translation *t, struct squid_acl *acl)
+{
+    struct values values;
+    if (!begin(t, acl, &values))
+        return;
+    struct buf text = {.arena = t->arena};
+    for (struct word word; squid_next(t, &word);) {
+        if (word.is_file)
+            add_file(t, &values, word.text);
+        else
+            buf_printf(&text, "%s%.*s", text.len ? " " : "", STR_ARG(word.text));
+    }
+    t->out_of_memory |= text.failed;
+    if (text.len)
+        add_value(t, &values, buf_str(&text));
+    arena_clear(&values.scratch);
+}
+
+static void translate_any_of(struct translation *t, struct squid_acl *acl)
+{
+    struct node *list = tree_at(t, acl->map, "any-of", NODE_LIST);
+    for (struct word word; squid_next(t, &word);) {
+        const struct squid_acl *member = squid_use_acl(t, word.text);
+        if (member)
+            tree_add_text(t, list,
+                          squid_format(t, "%s%.*s", word.text.data[0] == '!' ? "!" : "",
+                                       STR_ARG(member->yaml_name)));
+    }
+}
+
+/* The ACLs of one line must all match, and any line will do. */
+static void translate_all_of(struct translation *t, struct squid_acl *acl)
+{
+    struct node *list = tree_at(t, acl->map, "any-of", NODE_LIST);
+    struct str condition = squid_condition(t, WITH_RESPONSE);
+    if (condition.len)
+        tree_add_text(t, list, condition);
+}
+
+// clang-format off
+static const struct squid_acl_type types[] = {
+    {"src", translate_acl_words, "Host names are resolved when the file is read."},
+    {"dst", translate_dst, "Judges the address that is really connected to."},
+    {"localip myip", translate_acl_words, NULL},
+    {"dstdomain", translate_acl_words, "Duplicates and overlaps are allowed."},
+    {"dstdom_regex", translate_acl_words, NULL},
+    {"url_regex", translate_acl_words, NULL},
+    {"urlpath_regex", translate_acl_words, NULL},
+    {"port", translate_acl_words, NULL},
+    {"localport myport", translate_acl_words, NULL},
+    {"myportname", translate_acl_words, NULL},
+    {"proto", translate_acl_words, NULL},
+    {"method", translate_acl_words, NULL},
+    {"time", translate_time, NULL},
+    {"browser", translate_acl_words, NULL},
+    {"referer_regex", translate_acl_words, NULL},
+    {"req_header", translate_header, NULL},
+    {"req_mime_type", translate_acl_words, NULL},
+    {"rep_header", translate_header, NULL},
+    {"rep_mime_type", translate_acl_words, "Sees the type without parameters, in any letter case."},
+    {"http_status", translate_acl_words, NULL},
+    {"transaction_initiator", translate_acl_words, "Every request is a client's."},
+    {"any-of", translate_any_of, NULL},
+    {"all-of", translate_all_of, NULL},
+    {"urllogin", NULL, "Write the rule with other types."},
+    {"random has note annotate_transaction annotate_client urlgroup", NULL,
+     "Write the rule with other types."},
+    {0},
+};
+// clang-format on
+
+const struct topic topic_acl_values = {.acl_types = types};

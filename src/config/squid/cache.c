@@ -1,0 +1,263 @@
+/* What is stored, where, and for how long. */
+#include "config/squid/directive.h"
+#include "config/squid/posix_regex.h"
+
+#define OUR_SUBFOLDER "webcache"
+#define LONGEST_REFRESH DAYS(365)
+#define MOST_PERCENT 10000
+#define DEFAULT_MEMORY_OBJECT MB(6)
+
+struct setting {
+    bool is_set;
+    uint64_t value;
+    struct place place;
+};
+
+struct cache_state {
+    struct squid_rules rules;
+    struct setting max_object, max_memory_object, max_stale, reload_into_ims;
+    struct str disk_policy;
+};
+
+static void translate_cache(struct translation *t)
+{
+    squid_add_rule(t, &((struct cache_state *)t->state)->rules, "cache.rules", BEFORE_RESPONSE);
+}
+
+static void note_size(struct translation *t, struct setting *setting)
+{
+    setting->is_set = squid_size(t, &setting->value);
+    setting->place = t->place;
+}
+
+static void translate_max_object(struct translation *t)
+{
+    note_size(t, &((struct cache_state *)t->state)->max_object);
+}
+
+static void translate_max_memory_object(struct translation *t)
+{
+    note_size(t, &((struct cache_state *)t->state)->max_memory_object);
+}
+
+static void translate_max_stale(struct translation *t)
+{
+    usec_t limit;
+    if (squid_duration(t, &limit))
+        ((struct cache_state *)t->state)->max_stale = (struct setting){true, limit, t->place};
+}
+
+static void translate_reload_into_ims(struct translation *t)
+{
+    bool on;
+    if (squid_switch(t, &on))
+        ((struct cache_state *)t->state)->reload_into_ims = (struct setting){on, on, t->place};
+}
+
+static struct str read_policy(struct translation *t)
+{
+    struct str word = squid_word(t);
+    if (squid_is(word, "heap"))
+        word = squid_word(t);
+    if (!squid_is(word, "lru gdsf lfuda"))
+        squid_problem(t, "write lru, heap LRU, heap GDSF or heap LFUDA");
+    return squid_is(word, "gdsf") ? STR("gdsf") : squid_is(word, "lru") ? STR("lru") : STR("lfuda");
+}
+
+static void translate_memory_policy(struct translation *t)
+{
+    tree_set(t, t->root, t->directive->key, read_policy(t));
+}
+
+static void translate_disk_policy(struct translation *t)
+{
+    ((struct cache_state *)t->state)->disk_policy = read_policy(t);
+}
+
+static void translate_cache_dir(struct translation *t)
+{
+    struct str type = squid_word(t), path;
+    uint64_t megabytes, bytes;
+    if (squid_is(type, "null")) {
+        t->rest = STR("");
+        return;
+    }
+    if (!squid_is(type, "ufs aufs diskd rock coss")) {
+        squid_problem(t, "write a type such as ufs or rock, a directory, and its size in MB");
+        return;
+    }
+    if (!squid_need(t, "the directory", &path) || !squid_number(t, "the size in MB", &megabytes))
+        return;
+    struct node *disk = tree_add(t, tree_at(t, t->root, "cache.disk", NODE_LIST), NODE_MAP);
+    const char *slash = str_ends_with(path, STR("/")) ? "" : "/";
+    tree_set(t, disk, "path",
+             squid_format(t, "%s%s" OUR_SUBFOLDER, squid_path(t, path).data, slash));
+    tree_set(t, disk, "size", squid_size_text(t, MB(MIN(megabytes, UINT32_MAX))));
+    for (struct str value; (value = squid_word(t)).len;) {
+        struct str name = str_cut(&value, '=');
+        if (squid_is(name, "max-size") && str_to_u64(value, &bytes))
+            tree_set(t, disk, "max_object", squid_size_text(t, bytes));
+        else if (squid_is(name, "no-store read-only min-size"))
+            squid_warn(t, "%.*s is ignored", STR_ARG(name));
+    }
+}
+
+static void add_refresh_option(struct translation *t, struct node *entry, struct str value)
+{
+    static const char *const switches[][2] = {
+        {"override-expire", "override_expire"}, {"override-lastmod", "override_lastmod"},
+        {"reload-into-ims", "reload_into_ims"}, {"ignore-reload", "ignore_reload"},
+        {"ignore-no-store", "ignore_no_store"}, {"ignore-private", "ignore_private"},
+    };
+    struct str name = str_cut(&value, '=');
+    uint64_t seconds;
+    for (size_t i = 0; i < COUNT_OF(switches); i++) {
+        if (squid_is(name, switches[i][0])) {
+            tree_set(t, entry, switches[i][1], STR("true"));
+            return;
+        }
+    }
+    if (squid_is(name, "max-stale") && str_to_u64(value, &seconds))
+        tree_set(t, entry, "max_stale", squid_duration_text(t, SECONDS(MIN(seconds, INT32_MAX))));
+    else if (!squid_is(name, "store-stale refresh-ims ignore-no-cache ignore-must-revalidate "
+                             "ignore-auth"))
+        squid_warn(t, "the option %.*s is ignored", STR_ARG(name));
+}
+
+/* Squid takes the digits that start a word, and nothing below zero or above `most`. */
+static bool read_leading_number(struct translation *t, uint64_t most, uint64_t *number)
+{
+    struct str word = squid_word(t);
+    bool is_negative = str_starts_with(word, STR("-"));
+    size_t len = is_negative;
+    for (*number = 0; len < word.len && ascii_is_digit(word.data[len]); len++)
+        *number = is_negative ? 0 : MIN(most, *number * 10 + (uint64_t)(word.data[len] - '0'));
+    return len > is_negative ||
+           squid_problem(t, "write a regular expression, minutes, a percentage and minutes");
+}
+
+static bool read_refresh_regex(struct translation *t, struct buf *regex)
+{
+    struct str word = squid_word(t);
+    struct error error;
+    bool ignore_case = str_equal(word, STR("-i"));
+    if (ignore_case || str_equal(word, STR("+i")))
+        word = squid_word(t);
+    bool ok = posix_regex_to_pcre(word, ignore_case, regex, &error);
+    t->out_of_memory |= regex->failed;
+    return ok || squid_problem(t, "%s", error.text);
+}
+
+static struct node *add_refresh_entry(struct translation *t, struct str regex)
+{
+    struct node *entry = tree_add(t, tree_at(t, t->root, "cache.refresh", NODE_LIST), NODE_MAP);
+    tree_set(t, entry, "match", regex);
+    return entry;
+}
+
+static void translate_refresh_pattern(struct translation *t)
+{
+    const uint64_t longest = LONGEST_REFRESH / MINUTES(1);
+    struct buf regex = {.arena = t->arena};
+    uint64_t min, percent, max;
+    if (!read_refresh_regex(t, &regex) || !read_leading_number(t, longest, &min) ||
+        !read_leading_number(t, MOST_PERCENT, &percent) || !read_leading_number(t, longest, &max))
+        return;
+    struct node *entry = add_refresh_entry(t, buf_str(&regex));
+    struct node *least = min ? tree_at(t, entry, "min", NODE_TEXT) : NULL;
+    tree_set(t, entry, "percent", squid_format(t, "%u", (unsigned)percent));
+    struct node *most = tree_at(t, entry, "max", NODE_TEXT);
+    for (struct str option; (option = squid_word(t)).len;)
+        add_refresh_option(t, entry, option);
+    /* Where the two cross, max wins unless override-expire puts min first. */
+    if (node_at_path(entry, "override_expire"))
+        max = MAX(min, max);
+    most->text = squid_duration_text(t, MINUTES(max));
+    if (least)
+        least->text = squid_duration_text(t, MINUTES(MIN(min, max)));
+}
+
+/* Sets `key` in each map of the list at `path` that lacks it. */
+static void fill_in(struct translation *t, const char *path, const char *key, struct str text)
+{
+    const struct node *list = node_at_path(t->root, path);
+    for (struct node *item = list ? list->first : NULL; item; item = item->next)
+        if (!node_at_path(item, key))
+            tree_set(t, item, key, text);
+}
+
+static void finish_sizes(struct translation *t, const struct cache_state *state)
+{
+    struct setting any = state->max_object, memory = state->max_memory_object;
+    if (any.is_set) {
+        t->place = any.place;
+        fill_in(t, "cache.disk", "max_object", squid_size_text(t, any.value));
+        if (any.value < (memory.is_set ? memory.value : DEFAULT_MEMORY_OBJECT))
+            memory = any;
+    }
+    if (memory.is_set) {
+        t->place = memory.place;
+        tree_set(t, t->root, "cache.memory.max_object", squid_size_text(t, memory.value));
+    }
+}
+
+/* Settings for all directories or all patterns hold wherever in the file they stand. */
+static void finish(struct translation *t)
+{
+    struct cache_state *state = t->state;
+    squid_end_rules(t, &state->rules, true);
+    finish_sizes(t, state);
+    if (state->disk_policy.len)
+        fill_in(t, "cache.disk", "policy", state->disk_policy);
+    if (state->max_stale.is_set || state->reload_into_ims.is_set)
+        add_refresh_entry(t, STR("."));
+    if (state->reload_into_ims.is_set)
+        fill_in(t, "cache.refresh", "reload_into_ims", STR("true"));
+    if (state->max_stale.is_set) {
+        t->place = state->max_stale.place;
+        fill_in(t, "cache.refresh", "max_stale",
+                squid_duration_text(t, (usec_t)state->max_stale.value));
+    }
+}
+
+// clang-format off
+static const struct directive directives[] = {
+    {"cache no_cache", HONOURED, NULL, translate_cache, .key = "cache.rules"},
+    {"cache_mem", HONOURED, NULL, translate_size, .key = "cache.memory.size"},
+    {"cache_dir", HONOURED, "Objects go in the subfolder " OUR_SUBFOLDER "; Squid's stay untouched.",
+     translate_cache_dir, .key = "cache.disk"},
+    {"maximum_object_size", HONOURED, "Holds for every cache_dir, above or below it.",
+     .translate = translate_max_object},
+    {"maximum_object_size_in_memory", HONOURED, NULL, translate_max_memory_object,
+     .key = "cache.memory.max_object"},
+    {"memory_replacement_policy", HONOURED, NULL, translate_memory_policy,
+     .key = "cache.memory.policy"},
+    {"cache_replacement_policy", HONOURED, "Holds for every cache_dir, above or below it.",
+     .translate = translate_disk_policy},
+    {"refresh_pattern", HONOURED,
+     "The options store-stale, refresh-ims, ignore-no-cache, ignore-must-revalidate and "
+     "ignore-auth have no effect.", translate_refresh_pattern, .key = "cache.refresh"},
+    {"max_stale", HONOURED, .translate = translate_max_stale},
+    {"reload_into_ims", HONOURED, .translate = translate_reload_into_ims},
+    {"collapsed_forwarding", HONOURED, NULL, translate_switch, .key = "cache.collapse"},
+    {"collapsed_forwarding_access", NOT_DONE, "Any response that may be stored may be shared.",
+     .harmless = "allow all"},
+    {"minimum_object_size", NOT_DONE, "Small objects are stored too.",
+     .harmless = "0|0 KB|0 bytes"},
+    {"refresh_all_ims", NOT_DONE, "A fresh object answers a conditional request.",
+     .harmless = "off"},
+    {"quick_abort_min quick_abort_max quick_abort_pct range_offset_limit read_ahead_gap", NO_EFFECT,
+     .note = "webcache decides when to finish a download, and stores ranges as they come."},
+    {"cache_swap_low cache_swap_high cache_swap_state cache_swap_log store_dir_select_algorithm "
+     "max_open_disk_fds store_avg_object_size store_objects_per_bucket memory_cache_shared "
+     "memory_cache_mode diskd_program unlinkd_program shared_transient_entries_limit "
+     "collapsed_forwarding_shared_entries_limit", NO_EFFECT, .note = "Tunes Squid's own store."},
+    {"minimum_expiry_time vary_ignore_expire cache_miss_revalidate cache_vary broken_vary_encoding "
+     "ie_refresh ignore_ims_on_miss update_headers refresh_stale_hit external_refresh_check "
+     "collapsed_forwarding_timeout", NO_EFFECT, .note = "Validation and Vary follow RFC 9111."},
+    {0},
+};
+// clang-format on
+
+const struct topic topic_cache = {"Caching", directives, .state_size = sizeof(struct cache_state),
+                                  .finish = finish};

@@ -1,0 +1,111 @@
+#include "config/squid/directive.h"
+
+#include "base/spelling.h"
+
+const struct topic *const squid_topics[] = {
+    &topic_access, &topic_acl_values, &topic_clients, &topic_auth, &topic_filters,
+    &topic_cache,  &topic_network,    &topic_process, &topic_logs, &topic_tls,
+    &topic_peers,  &topic_adaptation, &topic_tuning,  NULL,
+};
+
+#define EACH_ROW(row, table) for (__auto_type row = (table); (row) && (row)->names; (row)++)
+
+const struct directive *squid_find_directive(struct str name, size_t *topic)
+{
+    for (*topic = 0; squid_topics[*topic]; ++*topic)
+        EACH_ROW(row, squid_topics[*topic]->directives)
+    if (squid_is(name, row->names))
+        return row;
+    return NULL;
+}
+
+const struct squid_acl_type *squid_find_acl_type(struct str name)
+{
+    for (size_t i = 0; squid_topics[i]; i++)
+        EACH_ROW(row, squid_topics[i]->acl_types)
+    if (squid_is(name, row->names))
+        return row;
+    return NULL;
+}
+
+static void try_names(struct spelling *spelling, const char *names)
+{
+    for (struct str rest = str_from(names); rest.len;)
+        spelling_try(spelling, str_cut_word(&rest));
+}
+
+static void report_unknown(struct translation *t, const struct spelling *spelling, const char *what)
+{
+    struct error error;
+    if (spelling->nearest.len)
+        spelling_error(spelling, what, &error);
+    else
+        error_set(&error, "unknown %s \"%.*s\"", what, STR_ARG(str_take(spelling->given, 100)));
+    squid_problem(t, "%s", error.text);
+}
+
+void squid_unknown_directive(struct translation *t)
+{
+    struct spelling spelling = {.given = t->name};
+    try_names(&spelling, "include");
+    for (size_t i = 0; squid_topics[i] && t->problem_count < SQUID_MAX_MESSAGES; i++)
+        EACH_ROW(row, squid_topics[i]->directives)
+    try_names(&spelling, row->names);
+    t->name = STR("");
+    report_unknown(t, &spelling, "directive");
+}
+
+void squid_unknown_acl_type(struct translation *t, struct str name)
+{
+    struct spelling spelling = {.given = name};
+    for (size_t i = 0; squid_topics[i]; i++)
+        EACH_ROW(row, squid_topics[i]->acl_types)
+    try_names(&spelling, row->names);
+    report_unknown(t, &spelling, "ACL type");
+}
+
+static void start_row(struct buf *out, const char *names, const char *support, const char *note)
+{
+    const char *separator = "| ";
+    for (struct str rest = str_from(names); rest.len; separator = ", ") {
+        struct str name = str_cut_word(&rest);
+        buf_printf(out, "%s`%.*s`", separator, STR_ARG(name));
+    }
+    buf_printf(out, " | %s | %s", support, note ? note : "");
+}
+
+static void describe_directive(struct buf *out, const struct directive *row)
+{
+    static const char *const words[] = {[HONOURED] = "honoured",
+                                        [NO_EFFECT] = "no effect",
+                                        [NOT_DONE] = "warning",
+                                        [UNSUPPORTED] = "unsupported"};
+    start_row(out, row->names, words[row->support], row->note);
+    if (row->key)
+        buf_printf(out, "%sIn YAML, `%s`.", row->note ? " " : "", row->key);
+    const char *separator = " Accepted as ";
+    for (struct str rest = str_from(row->harmless); rest.len; separator = " or ") {
+        struct str value = str_cut(&rest, '|');
+        buf_printf(out, "%s`%.*s`%s", separator, STR_ARG(value), rest.len ? "" : ".");
+    }
+    buf_add(out, STR(" |\n"));
+}
+
+void squid_describe(struct buf *out)
+{
+    buf_add(out, STR("### ACL types\n\n| Type | Support | Note |\n|---|---|---|\n"));
+    for (size_t i = 0; squid_topics[i]; i++) {
+        EACH_ROW(row, squid_topics[i]->acl_types)
+        {
+            start_row(out, row->names, row->translate ? "honoured" : "unsupported", row->note);
+            buf_add(out, STR(" |\n"));
+        }
+    }
+    for (size_t i = 0; squid_topics[i]; i++) {
+        if (squid_topics[i]->directives)
+            buf_printf(out, "\n### %s\n\n| Directive | Support | Note |\n|---|---|---|\n",
+                       squid_topics[i]->title);
+        EACH_ROW(row, squid_topics[i]->directives)
+        describe_directive(out, row);
+    }
+}

@@ -1,0 +1,31 @@
+libwebcache_a_SOURCES += \
+	src/config/squid/access.c \
+	src/config/squid/acl_values.c \
+	src/config/squid/adaptation.c \
+	src/config/squid/auth.c \
+	src/config/squid/cache.c \
+	src/config/squid/clients.c \
+	src/config/squid/directive.c \
+	src/config/squid/directive.h \
+	src/config/squid/filters.c \
+	src/config/squid/lines.c \
+	src/config/squid/lines.h \
+	src/config/squid/logs.c \
+	src/config/squid/network.c \
+	src/config/squid/peers.c \
+	src/config/squid/posix_regex.c \
+	src/config/squid/posix_regex.h \
+	src/config/squid/process.c \
+	src/config/squid/squid.c \
+	src/config/squid/squid.h \
+	src/config/squid/syntax.c \
+	src/config/squid/syntax.h \
+	src/config/squid/tls.c \
+	src/config/squid/translation.h \
+	src/config/squid/tree.c \
+	src/config/squid/tuning.c \
+	src/config/squid/words.c
+
+unit_tests_SOURCES += \
+	tests/unit/config/squid/posix_regex_test.c \
+	tests/unit/config/squid/squid_test.c

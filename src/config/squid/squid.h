@@ -1,0 +1,31 @@
+/* Turns a squid.conf into the tree that the same settings would make in YAML. */
+#pragma once
+
+#include "base/buf.h"
+#include "config/node.h"
+
+enum {
+    SQUID_MAX_INCLUDE_DEPTH = 16,
+    SQUID_MAX_FILES = 10000,
+    SQUID_MAX_IF_DEPTH = 32,
+    SQUID_MAX_ACLS = 10000,
+    SQUID_MAX_MESSAGES = 200, /* problems that are shown, and warnings likewise */
+};
+
+enum squid_purpose {
+    SQUID_TO_SERVE,
+    SQUID_TO_IMPORT, /* opens nothing but includes, and leaves out Squid's default PID file */
+    SQUID_TO_LOCATE, /* silent, and gives a tree whatever problems there are */
+};
+
+/* Whether `text` is more like a squid.conf than like YAML. */
+bool squid_detect(struct str text);
+
+/* `text` is UTF-8. The tree lives in `arena`, and the file names of its places in `names`. Warnings
+ * go to stderr. So do the problems, if there are several; `error` then gives the first. */
+MUST_CHECK const struct node *squid_translate(struct str text, const char *file,
+                                              enum squid_purpose purpose, struct arena *arena,
+                                              struct arena *names, struct error *error);
+
+/* Appends the tables of directives and ACL types, in Markdown. */
+void squid_describe(struct buf *out);

@@ -1,0 +1,79 @@
+/* What a translator of one directive works with: the words of its line, the tree, and a way to
+ * complain. Nothing here fails for lack of memory; the translation as a whole does, at its end. */
+#pragma once
+
+#include "config/squid/squid.h"
+
+struct translation {
+    enum squid_purpose purpose;
+    struct arena *arena, *names;
+    const char *folder; /* absolute; relative paths start here */
+    struct node *root;
+    struct squid_acl *acls;
+    size_t acl_count, file_count;
+    bool quoted_values;
+
+    /* The line in hand. */
+    struct place place;
+    struct str name, rest;
+    const struct directive *directive;
+    void *state; /* its topic's */
+
+    struct buf problems; /* one a line */
+    size_t problem_count, warning_count;
+    bool out_of_memory;
+    struct node *spare; /* handed out when memory is short */
+};
+
+/* Reporting, as "FILE:LINE: directive: text". A problem stops the start, and returns false. */
+PRINTF_LIKE(2, 3) bool squid_problem(struct translation *t, const char *format, ...);
+PRINTF_LIKE(2, 3) void squid_warn(struct translation *t, const char *format, ...);
+
+/* Text that lasts as long as the tree, with a NUL after it. */
+PRINTF_LIKE(2, 3) struct str squid_format(struct translation *t, const char *format, ...);
+
+/* words.c: taking the line apart. `t->rest` is what is left of it, comment included. */
+
+struct word {
+    struct str text;
+    bool is_file; /* it names a file of values, where those are allowed */
+};
+
+/* False at the end of the line, or at a comment. */
+bool squid_next(struct translation *t, struct word *word);
+
+/* The next word, or an empty one. */
+struct str squid_word(struct translation *t);
+
+/* Each reports a problem if the line does not go on as it should. */
+MUST_CHECK bool squid_need(struct translation *t, const char *what, struct str *word);
+MUST_CHECK bool squid_number(struct translation *t, const char *what, uint64_t *number);
+MUST_CHECK bool squid_switch(struct translation *t, bool *on);
+MUST_CHECK bool squid_size(struct translation *t, uint64_t *size);
+MUST_CHECK bool squid_duration(struct translation *t, usec_t *duration);
+
+/* Whether `word` is among the blank-separated `words`, in any letter case. */
+bool squid_is(struct str word, const char *words);
+
+/* Values as YAML has them. Sizes and durations are exact. */
+struct str squid_path(struct translation *t, struct str path);
+struct str squid_size_text(struct translation *t, uint64_t size);
+struct str squid_duration_text(struct translation *t, usec_t duration);
+
+/* tree.c: building. New nodes take the place of the line in hand. */
+
+struct node *tree_new(struct translation *t, enum node_kind kind);
+
+/* The node at a `path` such as "cache.disk" below `map`, which is made if need be. */
+struct node *tree_at(struct translation *t, struct node *map, const char *path,
+                     enum node_kind kind);
+
+/* Sets the text at `path`; a later line overrides an earlier one. */
+void tree_set(struct translation *t, struct node *map, const char *path, struct str text);
+
+/* Each appends to a list, and returns the new item. */
+struct node *tree_add(struct translation *t, struct node *list, enum node_kind kind);
+struct node *tree_add_text(struct translation *t, struct node *list, struct str text);
+
+/* Appends `value` to `map` under `key`, which may hold dots. */
+void tree_put(struct translation *t, struct node *map, struct str key, struct node *value);

@@ -1,0 +1,54 @@
+#include "rules/group_set.h"
+
+#include "base/buf.h"
+
+struct group_set {
+    struct buf members;
+};
+
+static bool add(void *set UNUSED, struct str value UNUSED, struct error *error)
+{
+    return error_set(error, "the members of any-of and all-of cannot come from a file");
+}
+
+static bool seal(void *set)
+{
+    return !((struct group_set *)set)->members.failed;
+}
+
+static void free_set(void *set)
+{
+    buf_free(&((struct group_set *)set)->members);
+}
+
+const struct set_type group_set_type = {sizeof(struct group_set), add, seal, free_set};
+
+void group_set_add(struct group_set *set, const struct condition *member)
+{
+    buf_add_bytes(&set->members, member, sizeof *member);
+}
+
+/* One member that gives `decisive` settles it. Short of that, an open question stays open. */
+static enum acl_answer combine(const struct group_set *set, const struct facts *facts,
+                               enum acl_answer decisive, enum acl_answer otherwise)
+{
+    const struct condition *members = (const struct condition *)set->members.data;
+    for (size_t i = 0; i < set->members.len / sizeof *members; i++) {
+        enum acl_answer answer = condition_test(&members[i], facts);
+        if (answer == decisive)
+            return answer;
+        if (answer == ACL_UNDECIDED || (answer == ACL_FAILED && otherwise != ACL_UNDECIDED))
+            otherwise = answer;
+    }
+    return otherwise;
+}
+
+enum acl_answer group_set_any(const struct group_set *set, const struct facts *facts)
+{
+    return combine(set, facts, ACL_YES, ACL_NO);
+}
+
+enum acl_answer group_set_all(const struct group_set *set, const struct facts *facts)
+{
+    return combine(set, facts, ACL_NO, ACL_YES);
+}

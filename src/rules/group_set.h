@@ -1,0 +1,14 @@
+/* Sets of conditions, for the ACLs that are made of others. */
+#pragma once
+
+#include "rules/condition.h"
+
+struct group_set;
+
+/* Takes no text: its members come through acl_add_member. */
+extern const struct set_type group_set_type;
+
+void group_set_add(struct group_set *set, const struct condition *member);
+
+enum acl_answer group_set_any(const struct group_set *set, const struct facts *facts);
+enum acl_answer group_set_all(const struct group_set *set, const struct facts *facts);

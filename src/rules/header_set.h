@@ -1,0 +1,14 @@
+/* Sets of questions about header fields, each a name and a regular expression: "Server ^Apache". */
+#pragma once
+
+#include "rules/facts.h"
+#include "rules/regex_set.h"
+
+struct header_set;
+extern const struct set_type header_set_type;
+
+enum acl_answer header_set_search(const struct header_set *set, const struct fields *fields);
+
+/* Searches the values of the fields called `name`, joined by commas. No field is no match. */
+enum acl_answer header_search(const struct fields *fields, struct str name,
+                              const struct regex_set *regexes);

@@ -1,0 +1,122 @@
+"""The daemon under a squid.conf, and import-squid."""
+import gzip
+import pathlib
+import re
+import subprocess
+
+import pytest
+
+from harness import FRESH, Client, reply
+from harness.proxy import ROOT
+from harness.squid import CONTROL, import_squid, squid_conf, start_imported, start_with
+
+DEBIAN_FILE = pathlib.Path("/etc/squid/squid.conf")
+DOCUMENTED = pathlib.Path("/usr/share/doc/squid-common/squid.conf.documented.gz")
+both_ways = pytest.mark.parametrize("start", [start_with, start_imported])
+
+
+@pytest.mark.needs("squid")
+def test_debians_file_serves_this_machine_alone(origin, proxy):
+    text = re.sub(r"(?m)^(#|http_port ).*\n", "", DEBIAN_FILE.read_text())
+    url = origin.serve("/", reply("ok", FRESH))
+    start_with(proxy, text)
+
+    assert proxy.reuses(url)
+    assert proxy.get(url, source="127.0.0.2").status == 403
+    assert proxy.request("CONNECT", origin.authority).status == 403
+    assert "warning" not in proxy.stderr
+
+
+@pytest.mark.skipif(not DOCUMENTED.exists(), reason="Squid's manual is not installed")
+def test_every_documented_directive_has_one_row():
+    manual = gzip.decompress(DOCUMENTED.read_bytes()).decode()
+    documented = re.findall(r"(?m)^#  TAG: (\S+)", manual)
+    tables = import_squid("--directives").stdout.split("\n### ", 1)[1]
+    names = [name for row in re.findall(r"(?m)^\| (`.*?) \|", tables)
+             for name in re.findall("`(.*?)`", row)]
+
+    assert len(documented) > 300 and not set(documented) - set(names)
+    assert len(names) == len(set(names))
+
+
+def test_the_guide_holds_the_current_tables():
+    guide = (ROOT / "docs/squid.md").read_text()
+    assert guide[guide.index("### ACL types"):] == import_squid("--directives").stdout, \
+        "run scripts/update-squid-guide"
+
+
+def test_every_problem_is_reported_in_one_run(proxy):
+    squid_conf(proxy, 'htp_access allow all\nacl a src 10.0.0.300\nacl b dstdomain "/no/list"\n'
+                      "include /no/such.conf\nicap_enable on\nhttp_access allow c\n")
+    process = proxy.spawn()
+
+    assert process.wait() != 0
+    for line, cause in enumerate(["http_access", "10.0.0.300", "/no/list", "/no/such.conf",
+                                  "keep Squid", '"c"'], 1):
+        assert re.search(rf"squid.conf:{line}: .*{cause}", process.stderr)
+
+
+def test_import_opens_no_list_and_resolves_no_name(proxy):
+    path = proxy.write("old", """\
+http_port 8080
+acl lan src 10.0.0.0/8 office.invalid
+acl ads url_regex -i "/no/ads" +i it's
+http_access deny ads
+http_access deny !lan
+cache_dir ufs /var/spool/squid 2048 16 256
+maximum_object_size 1 GB
+refresh_pattern -i \\.deb$ 1440 20% 10080 ignore-reload
+""")
+    assert import_squid(path).stdout == """\
+listen: [8080]
+acls:
+  lan: {src: [10.0.0.0/8, {host: office.invalid}]}
+  ads: {url_regex: [{file: /no/ads, syntax: squid, ignore_case: true}, 'it''s']}
+access:
+  - deny ads
+  - deny !lan
+  - allow all
+cache:
+  disk:
+    - {path: /var/spool/squid/webcache, size: 2GB, max_object: 1GB}
+  refresh:
+    - {match: '(?i)\\.deb$', min: 1d, percent: 20, max: 7d, ignore_reload: true}
+log: {access: /var/log/squid/access.log}
+"""
+
+
+@both_ways
+def test_rules_can_tell_ports_apart(origin, proxy, closed_port, start):
+    url = origin.serve("/", reply("ok"))
+    start(proxy, f"http_port 127.0.0.1:{closed_port.number} name=staff\n"
+                 "acl staff myportname staff\nhttp_access allow staff")
+    staff = Client("127.0.0.1", closed_port.number)
+
+    with staff.socket:
+        assert [staff.get(url).status, proxy.get(url).status] == [200, 403]
+
+
+@both_ways
+def test_what_the_last_cache_line_does_not_allow_is_not_stored(origin, proxy, start):
+    start(proxy, "http_access allow localhost\nacl gifs urlpath_regex gif$\ncache allow gifs")
+
+    assert proxy.reuses(origin.serve("/a.gif", reply("ok", FRESH)))
+    assert not proxy.reuses(origin.serve("/a.txt", reply("ok", FRESH)))
+
+
+def test_cache_rules_see_the_status_and_the_fields(origin, proxy):
+    proxy.start(acls={"gone": {"http_status": ["404-410"]}, "ours": {"rep_header": ["X-A ^b"]}},
+                cache={"rules": ["deny gone", "allow ours", "deny all"]})
+
+    assert proxy.reuses(origin.serve("/1", reply("ok", FRESH, "X-A: b")))
+    assert not proxy.reuses(origin.serve("/2", reply("ok", FRESH, "X-A: c")))
+    assert not proxy.reuses(origin.serve("/3", reply("ok", FRESH, "X-A: b", status=404)))
+
+
+def test_squids_files_stay_and_the_control_socket_is_found(origin, proxy):
+    theirs = pathlib.Path(proxy.write("swap.state", "Squid's"))
+    start_with(proxy, f"http_access allow localhost\ncache_dir ufs {proxy.folder} 100 16 256")
+
+    subprocess.run([CONTROL, "-f", proxy.config, "status"], check=True)
+    assert (proxy.folder / "squid.control").is_socket() and (proxy.folder / "webcache").is_dir()
+    assert theirs.read_text() == "Squid's"

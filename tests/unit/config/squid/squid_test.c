@@ -1,0 +1,121 @@
+#include "config/squid/squid.h"
+#include "unit/config/fixture.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#define GET "GET http://a.example/"
+
+static bool allows(const struct config *config, const char *client, const char *line)
+{
+    return rules_check(config->access, fixture_request(client, line), NULL) == VERDICT_ALLOW;
+}
+
+static const char *with_file(const char *before, const char *content, const char *after)
+{
+    static char text[1024];
+    snprintf(text, sizeof text, "%s%s%s", before, fixture_file("part", str_from(content)), after);
+    return text;
+}
+
+TEST(the_content_decides_the_format)
+{
+    ck_assert(squid_detect(STR("# note: old\nhttp_port 3128\n")));
+    ck_assert(squid_detect(STR("include /etc/squid/conf.d/*\n")));
+    ck_assert(!squid_detect(STR("workers 2\n")));
+    ck_assert(!squid_detect(STR("listen: 3128\nforwarded_for off\n")));
+    ck_assert(!squid_detect(STR("cache : {}\n")));
+}
+
+TEST(no_match_is_the_opposite_of_the_last_line)
+{
+    ck_assert(allows(fixture_config("http_access deny localhost"), "10.0.0.1", GET));
+    ck_assert(!allows(fixture_config("http_access allow localhost"), "127.0.0.2", GET));
+    ck_assert(!allows(fixture_config("http_port 3128"), "127.0.0.1", GET));
+}
+
+TEST(built_in_acls_are_squids)
+{
+    const struct config *config = fixture_config("acl manager proto cache_object\n"
+                                                 "acl all src 0.0.0.0/0.0.0.0\n"
+                                                 "acl localhost src 10.0.0.1\n"
+                                                 "http_access deny manager\n"
+                                                 "http_access allow localhost\n");
+    ck_assert(allows(config, "10.0.0.1", GET) && allows(config, "::1", GET));
+    ck_assert(!allows(config, "::1", GET "squid-internal-mgr/info"));
+    fixture_refused("http_access allow localnet", ":1: http_access: no ACL named \"localnet\"");
+}
+
+TEST(lines_are_joined_and_chosen)
+{
+    const struct config *config = fixture_config("acl a src 10.0.0.1 \\\n# note\n  10.0.0.2 # b\n"
+                                                 "if ${process_number} = 2\nnonsense\nelse\n"
+                                                 "http_access allow a\nendif\n");
+    ck_assert(allows(config, "10.0.0.2", GET) && !allows(config, "10.0.0.3", GET));
+    ck_assert_uint_eq(config->access->first->line, 7);
+    fixture_refused("http_port 1\nif true\n", ":2: if: its \"endif\" is missing");
+}
+
+TEST(includes_are_read_in_place_and_bounded)
+{
+    const struct config *config =
+        fixture_config(with_file("include ", "\xef\xbb\xbfhttp_access deny all\r\n", "*\n"));
+    ck_assert(str_ends_with(str_from(config->access->first->file), STR("/part")));
+    char loop[1024];
+    snprintf(loop, sizeof loop, "%s", with_file("include ", "", "\n"));
+    fixture_refused(with_file("include ", loop, "\n"), "include itself?");
+}
+
+TEST(quotes_name_a_file_or_a_value)
+{
+    const struct config *config = fixture_config(
+        with_file("configuration_includes_quoted_values on\nacl a dstdomain \"b.example\" "
+                  "parameters(\"",
+                  "*.example\n127.0.0.1 localhost\n0.0.0.0 c.example d.example # ads\n",
+                  "\")\nhttp_access allow a\n"));
+    ck_assert(allows(config, "::1", "GET http://b.example/"));
+    ck_assert(allows(config, "::1", "GET http://d.example/"));
+    ck_assert(!allows(config, "::1", GET) && !allows(config, "::1", "GET http://localhost/"));
+}
+
+TEST(an_unsupported_acl_stops_the_start_once_it_is_used)
+{
+    fixture_config("acl a random 1/2\nhttp_access allow all\n");
+    fixture_refused("acl a random 1/2\nhttp_access deny a\n", "unsupported type random");
+}
+
+TEST(units_and_sizes_are_exact_in_any_order)
+{
+    const struct config *config = fixture_config("cache_dir aufs /c/ 100 16 256\n"
+                                                 "maximum_object_size 153601 KB\n"
+                                                 "cache_mem 1.5 GB\nread_timeout 1 fortnight\n");
+    ck_assert_str_eq(config->cache.disk.items[0].path, "/c/webcache");
+    ck_assert_uint_eq(config->cache.disk.items[0].max_object, KB(153601));
+    ck_assert_uint_eq(config->cache.memory.size, MB(1536));
+    ck_assert_int_eq(config->timeouts.tunnel, DAYS(14));
+    fixture_refused("read_timeout 5", "a number and a unit");
+}
+
+TEST(times_are_local_and_include_their_last_minute)
+{
+    setenv("TZ", "XXX-2", 1);
+    tzset();
+    const struct config *config = fixture_config("acl a time H 09:00-17:00\nhttp_access allow a");
+    struct facts *facts = fixture_request("::1", GET);
+    const usec_t times[] = {HOURS(7) - 1, HOURS(7), HOURS(15) + SECONDS(59),
+                            HOURS(15) + SECONDS(60), DAYS(1) + HOURS(8)};
+    for (size_t i = 0; i < COUNT_OF(times); i++) {
+        facts->time = times[i]; /* the epoch was a Thursday */
+        ck_assert_int_eq(rules_check(config->access, facts, NULL) == VERDICT_ALLOW,
+                         i == 1 || i == 2);
+    }
+}
+
+TEST(groups_may_come_first_but_not_form_a_circle)
+{
+    const struct config *config = fixture_config(
+        "acls: {g: {all-of: [a, '!localhost']}, a: {method: GET}}\naccess: [allow g]");
+    ck_assert(allows(config, "10.0.0.1", GET) && !allows(config, "::1", GET));
+    fixture_refused("acls: {a: {any-of: b}, b: {any-of: a}}", "form a circle");
+}
