@@ -1,20 +1,36 @@
 """What the benchmarks' command lines have in common."""
 import argparse
 import http.client
+import json
 import os
 import resource
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from .process import Invalid
-from .proxies import Proxy, webcache
+from .proxies import Webcache
 
 TOP = Path(__file__).resolve().parents[2]
 PROXY_CPU, CLIENT_CPU = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
+ALL_CPUS = ",".join(map(str, os.sched_getaffinity(0)))
 FAILURES = (Invalid, OSError, http.client.HTTPException, subprocess.CalledProcessError)
+
+
+# Variants that take more than one setting. The benchmarks' requests fall in the last class.
+_SUFFIXES = "png jpg css js mp4 deb pdf".split()
+NAMED_VARIANTS = {
+    "eight-classes": {
+        "acls": json.dumps({name: {"urlpath_regex": [rf"\.{name}$"]} for name in _SUFFIXES}),
+        "classes": json.dumps([*({"name": name, "when": name, "target": 1} for name in _SUFFIXES),
+                               {"name": "other", "target": 1}]),
+        "adaptor.interval": "1s",
+    },
+}
+
+Rows = Iterable[tuple[str, str]]
 
 
 def positive(text: str) -> int:
@@ -30,6 +46,16 @@ def setting(text: str) -> tuple[str, str]:
     return key, value
 
 
+def variant(text: str) -> tuple[str, Mapping[str, str]]:
+    return text, NAMED_VARIANTS.get(text) or dict([setting(text)])
+
+
+def add_counts(parser: argparse.ArgumentParser, **defaults: int) -> None:
+    for name, usual in defaults.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=positive, default=usual,
+                            metavar="N", help=f"default: {usual}")
+
+
 def add_names(parser: argparse.ArgumentParser, flag: str, known: Collection[str]) -> None:
     def parse(text: str) -> list[str]:
         names = [name for name in text.split(",") if name]
@@ -41,19 +67,21 @@ def add_names(parser: argparse.ArgumentParser, flag: str, known: Collection[str]
                         help=f"some of {', '.join(known)} (default: all)")
 
 
-def new_parser(description: str, peers: Collection[str]) -> argparse.ArgumentParser:
+def new_parser(description: str, peers: Collection[str] = ()) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    add_names(parser, "--peers", peers)
+    if peers:
+        add_names(parser, "--peers", peers)
     parser.add_argument("--webcache", type=Path, metavar="PROGRAM",
                         help="the program to measure (default: build it with scripts/build)")
     parser.add_argument("--set", type=setting, action="append", default=[], metavar="KEY=YAML",
                         help="configure webcache, as in cache.policy=lru")
-    parser.add_argument("--variant", type=setting, action="append", default=[], metavar="KEY=YAML",
-                        help="also measure a webcache that has this setting")
+    parser.add_argument("--variant", type=variant, action="append", default=[], metavar="KEY=YAML",
+                        help="also measure a webcache that has this setting, or one of: "
+                        + ", ".join(NAMED_VARIANTS))
     return parser
 
 
-def prepare(options: argparse.Namespace) -> dict[str, Proxy]:
+def prepare(options: argparse.Namespace) -> dict[str, Webcache]:
     """Readies this machine and process, and returns the webcaches to measure."""
     subprocess.run([TOP / "scripts/install-packages", "build", "bench"], check=True)
     if not options.webcache:
@@ -65,9 +93,9 @@ def prepare(options: argparse.Namespace) -> dict[str, Proxy]:
     os.sched_setaffinity(0, {CLIENT_CPU})
 
     program = (options.webcache or TOP / "build/webcache").resolve()
-    ours = {"webcache": webcache(program, dict(options.set))}
-    for key, value in options.variant:
-        ours[f"webcache {key}={value}"] = webcache(program, {**dict(options.set), key: value})
+    ours = {"webcache": Webcache(program, dict(options.set))}
+    for name, settings in options.variant:
+        ours[f"webcache {name}"] = Webcache(program, {**dict(options.set), **settings})
     return ours
 
 
@@ -76,6 +104,26 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     for first, *rest in rows:
         print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="   ")
     print(flush=True)
+
+
+def print_markdown(rows: Sequence[Sequence[str]]) -> None:
+    titles, *rest = (f"| {' | '.join(row)} |" for row in rows)
+    print(titles, "|---|" + "--:|" * (len(rows[0]) - 1), *rest, sep="\n", flush=True)
+
+
+def report(ours: Mapping[str, Webcache], *measures: Callable[[Webcache], Rows]) -> bool:
+    """Prints each figure as it comes. A measure that fails does not stop the others."""
+    valid = True
+    for name, webcache in ours.items():
+        print(name, flush=True)
+        for measure in measures:
+            try:
+                for title, figure in measure(webcache):
+                    print(f"  {title}: {figure}", flush=True)
+            except FAILURES as failure:
+                print(f"  invalid: {failure}", file=sys.stderr, flush=True)
+                valid = False
+    return valid
 
 
 def run(main: Callable[[], bool]) -> None:

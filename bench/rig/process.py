@@ -7,7 +7,8 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,7 +26,7 @@ class Place:
     """Where one server runs."""
     folder: Path
     port: int
-    cpu: int
+    cpu: int | str  # or a list, as in "0,1"
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,21 @@ def _memory(pid: int) -> int:
     return private + max(shared, in_files)
 
 
-def pinned(cpu: int, *command: str | Path) -> list[str | Path]:
+def peak_during(work: Callable[[], object], gauge: Callable[[], int], period: float = 0.02) -> int:
+    with ThreadPoolExecutor(1) as pool:
+        peak, running = gauge(), pool.submit(work)
+        while wait([running], period).not_done:
+            peak = max(peak, gauge())
+        running.result()
+    return max(peak, gauge())
+
+
+def pinned(cpu: int | str, *command: str | Path) -> list[str | Path]:
     return ["taskset", "--cpu-list", str(cpu), *command]
 
 
 @contextlib.contextmanager
-def new_place(cpu: int) -> Iterator[Place]:
+def new_place(cpu: int | str) -> Iterator[Place]:
     with socket.create_server((HOST, 0)) as probe:
         port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory(prefix="webcache-bench-") as folder:
@@ -100,7 +110,7 @@ def _await_port(process: "subprocess.Popen[bytes]", port: int) -> bool:
         with socket.socket() as probe:
             if probe.connect_ex((HOST, port)) == 0:
                 return True
-        time.sleep(0.05)
+        time.sleep(0.01)
     return False
 
 

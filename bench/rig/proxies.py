@@ -16,7 +16,7 @@ DISK_MB = 2048
 @dataclass(frozen=True)
 class Job:
     """What a proxy must know of the work to come."""
-    origin_port: int
+    origin_port: int = 0
     objects: Objects | None = None
     from_disk: bool = False
 
@@ -38,8 +38,17 @@ def _as_yaml(settings: Mapping[str, str]) -> str:
     return "".join(lines)
 
 
-def webcache(program: Path, extra: Mapping[str, str]) -> Proxy:
-    def launch(place: Place, job: Job) -> Launch:
+@dataclass(frozen=True)
+class Webcache:
+    program: Path
+    extra: Mapping[str, str]
+
+    def having(self, settings: Mapping[str, object]) -> "Webcache":
+        """With a benchmark's own settings, which those from the command line override."""
+        own = {key: json.dumps(value) for key, value in settings.items()}
+        return Webcache(self.program, {**own, **self.extra})
+
+    def __call__(self, place: Place, job: Job) -> Launch:
         settings = {
             "listen": json.dumps([f"{HOST}:{place.port}"]),
             "workers": "1",
@@ -51,12 +60,11 @@ def webcache(program: Path, extra: Mapping[str, str]) -> Proxy:
         if job.from_disk:
             settings["cache.disk"] = f"[{{path: {place.folder}/cache, size: {DISK_MB}MB}}]"
         config = place.folder / "webcache.yaml"
-        config.write_text(_as_yaml({**settings, **extra}))
-        return Launch([program, "-N", "-f", config], "access.log")
-    return launch
+        config.write_text(_as_yaml({**settings, **self.extra}))
+        return Launch([self.program, "-N", "-f", config], "access.log")
 
 
-def squid(place: Place, job: Job) -> Launch:
+def squid(place: Place, job: Job, extra: str = "") -> Launch:
     config = place.folder / "squid.conf"
     config.write_text(f"""
         http_port {HOST}:{place.port}
@@ -72,6 +80,7 @@ def squid(place: Place, job: Job) -> Launch:
         dns_nameservers {HOST}
         visible_hostname bench
         pinger_enable off
+        {extra}
         """)
     command: list[str | Path] = ["squid", "-N", "-n", f"bench{place.port}", "-f", config]
     if job.from_disk:
