@@ -1,0 +1,111 @@
+"""A disk that hangs holds up only the requests that must read from it."""
+import mmap
+
+import pytest
+
+from harness import FRESH, KB, MB, STALE, File, Generated, eventually, noise, reply
+from harness.programs import run
+from harness.proxy import ROOT
+
+pytestmark = pytest.mark.needs("cc")
+
+
+class Disk:
+    """The daemon's cache directory, behind the shim that bench/stall uses."""
+
+    def __init__(self, proxy):
+        library, switch = proxy.folder / "stall.so", proxy.write("switch", bytes(2))
+        run("cc", "-shared", "-fPIC", "-D_GNU_SOURCE", "-o", library, ROOT / "bench/rig/stall.c")
+        proxy.environment = {"LD_PRELOAD": str(library), "STALL_SWITCH": switch,
+                             "STALL_FOLDER": str(proxy.cache_folder),
+                             "ASAN_OPTIONS": "verify_asan_link_order=0"}
+        with open(switch, "r+b") as file:
+            self._switch = mmap.mmap(file.fileno(), 0)
+
+    def stall(self):
+        self._switch[0] = 1
+
+    def has_callers_waiting(self):
+        eventually(lambda: self._switch[1], "a call to hang")
+
+    def recover(self):
+        self._switch[0] = 0
+
+
+@pytest.fixture
+def disk(proxy):
+    disk = Disk(proxy)
+    proxy.start(cache=proxy.disk("1GB"))
+    yield disk
+    disk.recover()
+
+
+def test_memory_hits_and_misses_pass_the_reads_that_wait(origin, proxy, disk):
+    origin.serve("*", File(noise(16 * KB)))
+    cold = [origin.serve(f"/cold/{n}", File(noise(300 * KB, n))) for n in range(20)]
+    for url in cold:
+        proxy.get(url)
+    proxy.restart()
+    proxy.get(origin.url("/hot"))
+
+    disk.stall()
+    waiting = [proxy.ask(url) for url in cold]
+    proxy.has_read(waiting)
+    disk.has_callers_waiting()
+
+    for n in range(20):
+        hit, miss = proxy.get(origin.url("/hot")), proxy.get(origin.url(f"/new/{n}"))
+        assert (hit.hit, miss.hit) == (True, False)
+        assert hit.body == miss.body == noise(16 * KB)
+    disk.recover()
+    assert all(client.response().body == noise(300 * KB, n) for n, client in enumerate(waiting))
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize("stalls_midway", [False, True])
+def test_a_download_completes_and_caching_resumes(origin, proxy, disk, chunked, stalls_midway):
+    def caches():
+        url = origin.url(f"/{origin.count()}")
+        proxy.get(url)
+        return proxy.holds(url)
+    origin.serve("*", File(noise(MB)))
+    file = File(Generated(60 * MB), chunked=chunked)
+    gate = file.pause_at(MB)
+    url = origin.serve("/large", file)
+
+    if not stalls_midway:
+        disk.stall()
+    response = proxy.ask(url).head()
+    response.read(MB)
+    disk.stall()
+    gate.open()
+
+    assert response.carries(file.content)
+    disk.has_callers_waiting()
+    disk.recover()
+    assert proxy.ask(url).head().carries(file.content)
+    eventually(caches, "caching to resume")
+
+
+def test_an_object_in_memory_is_revalidated_and_purged(origin, proxy, disk):
+    url = origin.serve("/", reply("old", *STALE, 'ETag: "a"'), reply("", FRESH, status=304))
+    proxy.get(url)
+
+    disk.stall()
+
+    assert proxy.get(url).text == "old"
+    assert proxy.get(url).hit
+    assert proxy.request("PURGE", url).status == 200
+    disk.has_callers_waiting()
+    disk.recover()
+    proxy.restart()
+    assert not proxy.holds(url)
+
+
+def test_a_reload_and_the_statistics_do_not_wait(origin, proxy, disk):
+    disk.stall()
+    proxy.get(origin.serve("/", File(noise(MB))))
+    disk.has_callers_waiting()
+
+    assert proxy.reload(cache=proxy.disk("512MB"))
+    assert proxy.get("/stats.json").status == 200
