@@ -78,7 +78,9 @@ enum io conn_receive(struct conn *conn, size_t size);
 static inline struct str conn_input(const struct conn *conn)
 {
     const struct inbox *inbox = &conn->inbox;
-    return (struct str){inbox->data ? inbox->data + inbox->start : NULL, inbox->end - inbox->start};
+    if (!inbox->data)
+        return (struct str){0};
+    return (struct str){inbox->data + inbox->start, inbox->end - inbox->start};
 }
 
 /* The bytes stay where they are until the next conn_receive or conn_rest. */

@@ -119,7 +119,8 @@ bool index_each(struct index *index, bool (*visit)(void *context, struct object 
     for (size_t i = 0; ok && i < INDEX_SHARDS; i++) {
         size_t count;
         struct object **held = hold_all(&index->shards[i], &count);
-        ok = held != NULL;
+        if (!held)
+            return false;
         for (size_t j = 0; j < count; j++) {
             ok = ok && visit(context, held[j]);
             object_release(held[j]);

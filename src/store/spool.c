@@ -208,7 +208,7 @@ struct blob *spool_join(struct spool *spool)
     if (!spool->for_memory || spool->whole || !list_is_empty(&spool->fills) ||
         spool_first_absent(spool, 0, spool->length) < spool->length)
         return NULL;
-    struct blob *first = LIST_FRONT(&spool->blobs, struct blob, link);
+    struct blob *first = spool_find(spool, 0, NULL);
     bool is_whole = first && first->len == spool->length && first->len == first->capacity;
     struct blob *whole = is_whole ? blob_hold(first) : copy_together(spool);
     if (!whole)
