@@ -59,6 +59,8 @@ struct adaptor_steering {
         unsigned steps;
         double error, requests, share; /* sums; that of shares is weighted by requests */
         double held;                   /* at the start */
+        double others_held;            /* at the last step */
+        unsigned falls;                /* of that */
     } trial;
 };
 

@@ -126,14 +126,21 @@ static void park(struct adaptor_class *class, double reachable)
     class->out_of_reach = reachable < class->target;
 }
 
-/* A large cache takes many steps to change hands. */
-static bool still_wins_space(const struct adaptor *adaptor, const struct adaptor_class *class,
+static double held_by_others(const struct adaptor *adaptor, const struct adaptor_class *class,
                              const struct steer_input *input)
 {
-    double all = 0, own = input_of(adaptor, class, input)->held;
+    double held = 0;
     EACH_CLASS(other, adaptor)
-        all += input_of(adaptor, other, input)->held;
-    return all - own > all / 10 && own - class->steering.trial.held > (all - own) / 100;
+        held += other == class ? 0 : input_of(adaptor, other, input)->held;
+    return held;
+}
+
+/* A large cache takes many steps to fill, and to change hands. Once it has, what the others hold
+ * rises as often as it falls. */
+static bool still_wins_space(const struct adaptor_trial *trial, double held)
+{
+    bool grows = trial->others_held > held / 10 && held - trial->held > trial->others_held / 100;
+    return grows || 4 * trial->falls >= 3 * (trial->steps - 1);
 }
 
 static double share_of_step(const struct adaptor *adaptor, const struct adaptor_class *class,
@@ -157,12 +164,15 @@ static void judge(const struct adaptor *adaptor, struct adaptor_class *class,
     struct adaptor_trial *trial = &class->steering.trial;
     if (!trial->steps)
         trial->held = own->held;
+    double others_held = held_by_others(adaptor, class, input);
+    trial->falls += others_held < trial->others_held;
+    trial->others_held = others_held;
     trial->steps++;
     trial->error += error;
     trial->requests += own->requests;
     trial->share += own->requests * share_of_step(adaptor, class, input);
     bool is_due = trial->steps >= PATIENCE && trial->error >= VERDICT_ERROR;
-    if (trial->error <= 0 || (is_due && still_wins_space(adaptor, class, input)))
+    if (trial->error <= 0 || (is_due && still_wins_space(trial, own->held)))
         *trial = (struct adaptor_trial){0};
     else if (is_due)
         park(class, trial->share / fmax(trial->requests, 1));

@@ -87,6 +87,19 @@ TEST(a_cache_that_changes_hands_slowly_is_waited_for)
     }
 }
 
+TEST(so_is_a_class_that_lives_off_its_last_few_objects)
+{
+    struct model model = model_of(2);
+    model.speed = 0.03;
+    model.power = 0.15;
+    aim(&model, 67, 33, 0);
+    for (int step = 0; step < 400; step++) {
+        play(&model, 1);
+        ck_assert(!model.adaptor.classes[0].out_of_reach);
+    }
+    ck_assert_double_lt(adaptor_deviation(&model.adaptor), 0.01);
+}
+
 static struct model out_of_reach(void)
 {
     struct model model = model_of(2);
