@@ -60,7 +60,8 @@ struct adaptor_steering {
         double error, requests, share; /* sums; that of shares is weighted by requests */
         double held;                   /* at the start */
         double others_held;            /* at the last step */
-        unsigned falls;                /* of that */
+        double fallen, risen;          /* by how much that has, in all */
+        double best_share;             /* of the trials just before, which gave no verdict */
     } trial;
 };
 

@@ -136,11 +136,11 @@ static double held_by_others(const struct adaptor *adaptor, const struct adaptor
 }
 
 /* A large cache takes many steps to fill, and to change hands. Once it has, what the others hold
- * rises as often as it falls. */
+ * rises as much as it falls. */
 static bool still_wins_space(const struct adaptor_trial *trial, double held)
 {
     bool grows = trial->others_held > held / 10 && held - trial->held > trial->others_held / 100;
-    return grows || 4 * trial->falls >= 3 * (trial->steps - 1);
+    return grows || trial->fallen > 3 * trial->risen;
 }
 
 static double share_of_step(const struct adaptor *adaptor, const struct adaptor_class *class,
@@ -165,17 +165,22 @@ static void judge(const struct adaptor *adaptor, struct adaptor_class *class,
     if (!trial->steps)
         trial->held = own->held;
     double others_held = held_by_others(adaptor, class, input);
-    trial->falls += others_held < trial->others_held;
+    double change = trial->steps ? others_held - trial->others_held : 0;
+    *(change < 0 ? &trial->fallen : &trial->risen) += fabs(change);
     trial->others_held = others_held;
     trial->steps++;
     trial->error += error;
     trial->requests += own->requests;
     trial->share += own->requests * share_of_step(adaptor, class, input);
-    bool is_due = trial->steps >= PATIENCE && trial->error >= VERDICT_ERROR;
-    if (trial->error <= 0 || (is_due && still_wins_space(trial, own->held)))
+    if (trial->error <= 0) {
         *trial = (struct adaptor_trial){0};
-    else if (is_due)
-        park(class, trial->share / fmax(trial->requests, 1));
+    } else if (trial->steps >= PATIENCE && trial->error >= VERDICT_ERROR) {
+        double best = fmax(trial->best_share, trial->share / fmax(trial->requests, 1));
+        if (still_wins_space(trial, own->held))
+            *trial = (struct adaptor_trial){.best_share = best};
+        else
+            park(class, best);
+    }
 }
 
 static void judge_leader(struct adaptor *adaptor, const struct steer_input *input,

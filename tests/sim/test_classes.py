@@ -30,9 +30,9 @@ def test_a_hit_counts_for_the_class_that_asked(config):
         acls: {lab: {src: 10.1.0.0/16}, site: {dstdomain: .b.example}}
         classes: [{name: lab, when: lab, target: 2}, {name: site, when: site, target: 1},
                   {name: rest, target: 1}]""")
-    trace = HEADER + "".join(f"{time},http://{host}.example/,100,,{client}\n" for time, (host, client)
-                             in enumerate([("a", "10.2.0.1"), ("a", "10.1.0.1"), ("B", "x"),
-                                           ("B", "x")]))
+    requests = [("a", "10.2.0.1"), ("a", "10.1.0.1"), ("B", "x"), ("B", "x")]
+    trace = HEADER + "".join(f"{time},http://{host}.example/,100,,{client}\n"
+                             for time, (host, client) in enumerate(requests))
 
     result, = run("-f", path, stdin=trace)
 
