@@ -6,15 +6,11 @@
 #include <math.h>
 #include <stdio.h>
 
-#define EACH_POLICY(X)                                                                           \
-    X(auto)                                                                                      \
-    X(lru)                                                                                       \
-    X(fifo)                                                                                      \
-    X(size)                                                                                      \
-    X(lfu)                                                                                       \
-    X(perfect_lfu)                                                                               \
-    X(lfuda) X(gds) X(gdsf) X(tsp) X(luv) X(lru_k) X(weblru2) X(da_irt) X(rert) X(pitkow_recker) \
-        X(s3_fifo) X(sieve)
+// clang-format off
+#define EACH_POLICY(X) \
+    X(auto) X(lru) X(fifo) X(size) X(lfu) X(perfect_lfu) X(lfuda) X(gds) X(gdsf) X(tsp) X(luv) \
+    X(lru_k) X(weblru2) X(da_irt) X(rert) X(pitkow_recker) X(s3_fifo) X(sieve)
+// clang-format on
 
 #define DECLARE(name) extern const struct policy_type policy_##name;
 #define ADDRESS(name) &policy_##name,
