@@ -139,7 +139,8 @@ static double held_by_others(const struct adaptor *adaptor, const struct adaptor
  * rises as much as it falls. */
 static bool still_wins_space(const struct adaptor_trial *trial, double held)
 {
-    bool grows = trial->others_held > held / 10 && held - trial->held > trial->others_held / 100;
+    double gain = held - trial->held, others = trial->others_held;
+    bool grows = gain > held / 10 || (others > held / 10 && gain > others / 100);
     return grows || trial->fallen > 3 * trial->risen;
 }
 
@@ -176,7 +177,9 @@ static void judge(const struct adaptor *adaptor, struct adaptor_class *class,
         *trial = (struct adaptor_trial){0};
     } else if (trial->steps >= PATIENCE && trial->error >= VERDICT_ERROR) {
         double best = fmax(trial->best_share, trial->share / fmax(trial->requests, 1));
-        if (still_wins_space(trial, own->held))
+        /* Hits lag behind space. */
+        bool still_rises = trial->best_share > 0 && best > trial->best_share + CHANGED_SHARE;
+        if (still_rises || still_wins_space(trial, own->held))
             *trial = (struct adaptor_trial){.best_share = best};
         else
             park(class, best);

@@ -54,6 +54,12 @@ def test_every_policy_meets_a_target(config, zipf):
     assert [r["policy"] for r in results if r["weighted_deviation"] > 0.01] == ["offline"]
 
 
+def test_no_target_is_given_up_while_the_cache_fills(config):
+    result, = run("-f", config(TWO_CLASSES % (70, 30, "")), "--policy", "weblru2", "--size",
+                  "100MB", "--warmup", "30%", stdin=gen("--classes", "thesis"))
+    assert result["weighted_deviation"] < 0.02
+
+
 def test_targets_may_be_shares_of_bytes(config):
     trace = gen("--classes", "image,text", "--requests", 100000, "--mean-size", "5KB")
     result, = run("-f", config(TWO_CLASSES % (30, 70, "measure: bytes")), "--size", "10%",
