@@ -63,6 +63,7 @@ struct config {
         usec_t read;  /* for the next byte of a response or a request body */
         usec_t write; /* for a peer to take the next byte */
         usec_t tunnel;
+        usec_t collapse; /* for the head of another request's response */
         usec_t shutdown;
     } timeouts;
 

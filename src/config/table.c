@@ -282,6 +282,9 @@ const struct option config_options[] = {
      .help = "How long to wait for a peer to take the next byte."},
     {"timeouts.tunnel", &type_duration, CONFIG(timeouts.tunnel), .preset = "1d", TIMEOUT,
      .help = "How long a tunnel may be silent."},
+    {"timeouts.collapse", &type_duration, CONFIG(timeouts.collapse), .preset = "15s", TIMEOUT,
+     .help = "How long a request waits for the head of another's response to the same URL, "
+             "before it asks the origin itself."},
     {"timeouts.shutdown", &type_duration, CONFIG(timeouts.shutdown), .preset = "8s",
      .max = DAYS(365),
      .help = "How long transfers may go on after the daemon is told to stop."},

@@ -66,17 +66,6 @@ static bool may_proceed(struct request *request)
     return verdict == VERDICT_ALLOW || verdict == VERDICT_UNDECIDED;
 }
 
-static enum step answer_purge(struct request *request)
-{
-    if (!acl_matches(request->config->manager, &request->facts))
-        return reply_problem(request, PROBLEM_DENIED, "only a manager may purge");
-    request->record.result = RESULT_MISS;
-    return store_purge(request->store,
-                       config_cache_key(request->config, &request->facts, &request->arena))
-               ? reply_text(request, 200, STR("Purged.\n"))
-               : reply_text(request, 404, STR("Not in the cache.\n"));
-}
-
 static enum step answer_trace(struct request *request)
 {
     uint64_t secrets = HTTP_BIT(HTTP_AUTHORIZATION) | HTTP_BIT(HTTP_COOKIE);
@@ -102,7 +91,7 @@ static enum step answer_here(struct request *request)
     if (request->url.form == HTTP_ORIGIN_FORM)
         return request_go(request, request->worker->proxy->serve_own_page);
     if (request->head.method == HTTP_PURGE)
-        return answer_purge(request);
+        return request_go(request, purge_url);
     if (request->head.method == HTTP_TRACE)
         return answer_trace(request);
     return reply_text(request, 200, STR(""));

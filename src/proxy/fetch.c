@@ -2,6 +2,7 @@
 
 #include "http/parse.h"
 #include "net/recycle.h"
+#include "proxy/classify.h"
 #include "proxy/origin_head.h"
 
 static _Thread_local size_t fetch_count;
@@ -139,7 +140,8 @@ static bool begin_asking(struct fetch *fetch)
     fetch->asking = true;
     if (fetch->purpose != FETCH_TO_REFRESH)
         request_note_server(request, &fetch->upstream.conn->peer);
-    return !head.failed || trouble_set(&fetch->trouble, PROBLEM_OVERLOAD, "out of memory");
+    bool ready = !head.failed && (!has_body(request) || class_limit(request, fetch->upstream.conn));
+    return ready || trouble_set(&fetch->trouble, PROBLEM_OVERLOAD, "out of memory");
 }
 
 bool fetch_upload(struct fetch *fetch)

@@ -27,6 +27,7 @@ libwebcache_a_SOURCES += \
 	src/proxy/pass.c \
 	src/proxy/proxy.c \
 	src/proxy/proxy.h \
+	src/proxy/purge.c \
 	src/proxy/rejoin.c \
 	src/proxy/relay.c \
 	src/proxy/relay.h \

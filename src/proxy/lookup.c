@@ -6,9 +6,6 @@
 #include "proxy/reply.h"
 #include "store/load.h"
 
-/* How long a request waits for the head of another's response before it asks for itself. */
-#define COLLAPSE_PATIENCE SECONDS(5)
-
 /* The first wait may bring the wrong variant. */
 enum {
     MAX_WAITS = 2
@@ -21,7 +18,7 @@ static enum step await_flight(struct request *request)
     struct passenger *passenger = &request->passenger;
     bool is_waiting = passenger_is_waiting(passenger);
     if (is_waiting) {
-        enum step outcome = request_await_limited(request, 0, COLLAPSE_PATIENCE);
+        enum step outcome = request_await_limited(request, 0, request->config->timeouts.collapse);
         if (outcome != STEP_AGAIN)
             return outcome;
     }

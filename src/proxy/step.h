@@ -19,4 +19,4 @@ enum step {
 typedef enum step step_fn(struct request *request);
 
 step_fn check_request, lookup_request, deliver_object, forward_request, pass_response, pass_body,
-    rejoin_origin, tunnel_connect, tunnel_upgrade;
+    rejoin_origin, tunnel_connect, tunnel_upgrade, purge_url;

@@ -125,6 +125,14 @@ def test_a_limited_download_is_not_fetched_at_full_speed(origin, proxy):
     assert file.bytes_sent < 50 * MB  # what has not been read sits in the kernel's buffers
 
 
+def test_an_upload_is_limited(origin, proxy):
+    url = origin.serve("/", reply("thanks"))
+    proxy.start(**limited(per_client="1MB/s"))
+
+    assert seconds_taken(lambda: proxy.request("POST", url, body=noise(500 * KB, 1))) > 0.4
+    assert origin.last.body == noise(500 * KB, 1)
+
+
 @pytest.mark.parametrize("upward", [False, True])
 def test_a_tunnel_is_limited_both_ways(server, proxy, upward):
     data = noise(500 * KB, 1)

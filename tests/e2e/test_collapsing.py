@@ -299,3 +299,15 @@ def test_a_client_left_behind_without_a_validator_fetches_again(origin, proxy, s
     with contextlib.nullcontext() if same else pytest.raises(CutShort):
         assert slow.carries(body)
     assert origin.count() == 2
+
+
+def test_a_request_stops_waiting_for_a_head_that_does_not_come(origin, proxy):
+    gate = Gate()
+    url = origin.serve("/", reply("late", FRESH, after=gate), reply("prompt", FRESH))
+    proxy.start(timeouts={"collapse": "200ms"})
+    first = proxy.ask(url)
+    gate.reached()
+
+    assert proxy.get(url).text == "prompt"
+    gate.open()
+    assert first.response().text == "late"

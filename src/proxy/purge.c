@@ -1,0 +1,28 @@
+/* The PURGE method. */
+#include "proxy/reply.h"
+#include "store/load.h"
+
+/* A load queues behind the disk's work on the purge, so the answer waits until a crash can no
+ * longer bring the object back. */
+static enum step confirm_purge(struct request *request)
+{
+    if (request->load && !load_is_done(request->load)) {
+        enum step outcome = request_await_limited(request, 0, DISK_PATIENCE);
+        if (outcome != STEP_AGAIN)
+            return outcome;
+    }
+    return reply_text(request, 200, STR("Purged.\n"));
+}
+
+enum step purge_url(struct request *request)
+{
+    if (!acl_matches(request->config->manager, &request->facts))
+        return reply_problem(request, PROBLEM_DENIED, "only a manager may purge");
+    request->record.result = RESULT_MISS;
+    request->key = key_from(config_cache_key(request->config, &request->facts, &request->arena));
+    if (!store_purge(request->store, request->key.text))
+        return reply_text(request, 404, STR("Not in the cache.\n"));
+    request->load =
+        load_start(request->store, request->key, &request->head, &request->client->task);
+    return request_go(request, confirm_purge);
+}
