@@ -17,7 +17,7 @@ noinst_PROGRAMS =
 man_MANS =
 dist_man_MANS = man/webcache.8
 CLEANFILES =
-EXTRA_DIST = LICENSE CONTRIBUTING.md bench debian docs scripts tests/e2e
+EXTRA_DIST = LICENSE CONTRIBUTING.md bench debian docs scripts tests/e2e tests/fixtures tests/sim
 
 # Fits the paths in a file to where this build is installed.
 LOCALISE = sed -e 's|/var/|$(localstatedir)/|g' -e 's|[@]sbindir@|$(sbindir)|g' \

@@ -1,10 +1,19 @@
 #include "base/mem.h"
 
+#include <malloc.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
 static atomic_long until_failure;
+
+/* Left alone, glibc raises both thresholds each time that a large array is freed, and then keeps
+ * tens of megabytes that a growing index has outgrown. */
+__attribute__((constructor)) static void keep_large_arrays_off_the_heap(void)
+{
+    mallopt(M_MMAP_THRESHOLD, KB(256));
+    mallopt(M_TRIM_THRESHOLD, MB(4));
+}
 
 static bool must_fail(void)
 {

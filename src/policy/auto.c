@@ -45,8 +45,8 @@ struct scored {
     int32_t score;
 };
 
-/* The lowest scores last seen in a queue, lowest first, and its last newcomer. Any of these ids may
- * since have left or been reused. */
+/* The lowest scores last seen in a queue, lowest first, and its last newcomer. An id that leaves is
+ * struck off, so that no choice depends on how the caller reuses ids. */
 struct shortlist {
     struct scored lowest[SHORTLIST_SIZE];
     unsigned count;
@@ -306,8 +306,15 @@ static void unlink_object(struct policy *policy, struct queue *queue, policy_id 
     struct shortlist *list = shortlist_of(policy, queue);
     pool_unlink(policy, queue, id);
     list->fresh_at = 0;
-    if (list->count > 1) /* the likely next victim */
-        history_prefetch(&policy->history, record_of(policy, list->lowest[1].id)->key);
+    if (list->newcomer == id)
+        list->newcomer = NO_ID;
+    unsigned kept = 0;
+    for (unsigned i = 0; i < list->count; i++)
+        if (list->lowest[i].id != id)
+            list->lowest[kept++] = list->lowest[i];
+    list->count = kept;
+    if (kept) /* the likely next victim */
+        history_prefetch(&policy->history, record_of(policy, list->lowest[0].id)->key);
 }
 
 static void code_state(const struct policy *policy, struct codec *codec, struct state *state)

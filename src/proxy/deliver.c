@@ -55,7 +55,10 @@ static enum step await_body(struct request *request, enum reading reading)
     enum step outcome = request_await_limited(
         request, reader_progress(&request->reader),
         may_go_elsewhere ? DISK_PATIENCE : request->config->timeouts.read + SECONDS(1));
-    return outcome == STEP_AGAIN ? fail(request, true) : outcome;
+    if (outcome != STEP_AGAIN)
+        return outcome;
+    request->disk_was_slow |= reading == READ_WAIT;
+    return fail(request, true);
 }
 
 static bool queue_head(struct request *request)

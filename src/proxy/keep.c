@@ -201,6 +201,11 @@ static void keep_body(struct fetch *fetch, struct keeping *keeping)
     }
     if (judgement.storable && response->status == 206 && add_part(fetch, &offer, keeping))
         return;
+    /* It would replace whatever parts of the same version the disk holds. */
+    if (response->status == 206 && request->disk_was_slow) {
+        refuse(keeping, "the disk is too slow");
+        return;
+    }
     bool stored = judgement.storable && describe(fetch, response, &judgement, keeping);
     offer.description = judgement.description;
     stored = stored && store_new(fetch, &offer, keeping);

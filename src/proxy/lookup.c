@@ -173,6 +173,7 @@ static enum step await_load(struct request *request)
         enum step outcome = request_await_limited(request, 0, DISK_PATIENCE);
         if (outcome != STEP_AGAIN)
             return outcome;
+        request->disk_was_slow = true;
     }
     struct object *object = load_end(request->load);
     request->load = NULL;

@@ -45,8 +45,9 @@ struct request {
 
     /* Finding an answer. */
     bool may_cache;
-    bool must_fetch; /* what is stored has been tried, and failed */
-    unsigned waits;  /* for other requests' fetches */
+    bool must_fetch;    /* what is stored has been tried, and failed */
+    bool disk_was_slow; /* so what it holds for this key is unknown */
+    unsigned waits;     /* for other requests' fetches */
     struct load *load;
     struct passenger passenger;
     struct reader reader;

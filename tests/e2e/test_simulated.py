@@ -9,7 +9,7 @@ from harness.control import Control
 from harness.programs import run
 from harness.proxy import DAEMON
 
-CLOCKLESS = "lru fifo size lfu perfect-lfu lfuda gds gdsf s3-fifo sieve".split()
+CLOCKLESS = "auto lru fifo size lfu perfect-lfu lfuda gds gdsf s3-fifo sieve".split()
 SIZE = 300 * KB
 
 

@@ -109,3 +109,19 @@ def test_a_reload_and_the_statistics_do_not_wait(origin, proxy, disk):
 
     assert proxy.reload(cache=proxy.disk("512MB"))
     assert proxy.get("/stats.json").status == 200
+
+
+def test_stored_ranges_outlive_a_range_request_during_a_stall(origin, proxy, disk):
+    stored, other = f"Range: bytes=0-{10 * MB - 1}", f"Range: bytes={30 * MB}-{31 * MB - 1}"
+    url = origin.serve("/", File(Generated(100 * MB)))
+    proxy.get(url, stored)
+    proxy.restart()
+    assert proxy.holds(url, stored)
+    proxy.restart()
+
+    disk.stall()
+    assert proxy.get(url, other).status == 206  # from the origin, once the disk's 3 s are up
+    disk.recover()
+
+    proxy.restart()
+    assert proxy.holds(url, stored)
