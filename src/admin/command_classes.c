@@ -1,6 +1,6 @@
 /* classes: each class's target, and how near it is. */
 #include "admin/command.h"
-#include "admin/command_json.h"
+#include "admin/control_session.h"
 #include "base/units.h"
 #include "proxy/classes.h"
 #include "report/traffic.h"
@@ -62,23 +62,23 @@ static void print_classes(struct session *session, const struct classes_status *
 static void write_classes(struct session *session, const struct classes_status *status,
                           const struct counter_totals *totals)
 {
-    json_open(session, NULL, '[');
+    json_open(session->json, NULL, '[');
     for (size_t i = 0; i < status->count; i++) {
         size_t slot = status->order[i];
         const struct adaptor_class *class = &status->adaptor.classes[slot];
-        json_open_row(session);
-        json_text(session, "name", str_from(class->name));
-        json_real(session, "target", class->target);
-        json_real(session, "share", measured(class, class->share));
-        json_real(session, "hit_ratio", measured(class, class->hit_ratio));
-        json_real(session, "weight", status->adaptor.weights[slot]);
-        json_count(session, "bytes", status->held[slot]);
-        json_count(session, "requests", requests_of(totals, slot));
-        json_bool(session, "out_of_reach", class->out_of_reach);
-        json_real(session, "reachable", class->out_of_reach ? class->reachable : NAN);
-        json_close(session, '}');
+        session_open_row(session);
+        json_text(session->json, "name", str_from(class->name));
+        json_real(session->json, "target", class->target);
+        json_real(session->json, "share", measured(class, class->share));
+        json_real(session->json, "hit_ratio", measured(class, class->hit_ratio));
+        json_real(session->json, "weight", status->adaptor.weights[slot]);
+        json_count(session->json, "bytes", status->held[slot]);
+        json_count(session->json, "requests", requests_of(totals, slot));
+        json_bool(session->json, "out_of_reach", class->out_of_reach);
+        json_real(session->json, "reachable", class->out_of_reach ? class->reachable : NAN);
+        json_close(session->json, '}');
     }
-    json_close(session, ']');
+    json_close(session->json, ']');
 }
 
 bool command_classes(struct session *session, const struct invocation *call UNUSED)

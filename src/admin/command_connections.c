@@ -1,7 +1,6 @@
 /* connections: who is connected, and what each is doing. */
 #include "admin/command.h"
 #include "admin/command_copy.h"
-#include "admin/command_json.h"
 #include "proxy/request.h"
 
 #include <stdlib.h>
@@ -62,21 +61,21 @@ static void copy_rows(void *argument)
 
 static void write_json(struct session *session, const struct row *row)
 {
-    json_open_row(session);
-    json_text(session, "client", str_from(address_format_ip(&row->client).text));
-    json_count(session, "port", row->client.port);
-    json_text(session, "state", str_from(row->state));
-    json_count(session, "bytes_sent", row->sent);
-    json_count(session, "bytes_received", row->received);
-    json_text(session, "method", row->method);
-    json_text(session, "url", row->url);
-    json_text(session, "server",
+    session_open_row(session);
+    json_text(session->json, "client", str_from(address_format_ip(&row->client).text));
+    json_count(session->json, "port", row->client.port);
+    json_text(session->json, "state", str_from(row->state));
+    json_count(session->json, "bytes_sent", row->sent);
+    json_count(session->json, "bytes_received", row->received);
+    json_text(session->json, "method", row->method);
+    json_text(session->json, "url", row->url);
+    json_text(session->json, "server",
               str_from(row->has_server ? address_format(&row->server).text : NULL));
     if (row->url.len)
-        json_real(session, "elapsed", clock_in_seconds(row->elapsed));
+        json_real(session->json, "elapsed", clock_in_seconds(row->elapsed));
     else
-        json_null(session, "elapsed");
-    json_close(session, '}');
+        json_null(session->json, "elapsed");
+    json_close(session->json, '}');
 }
 
 static void print_row(struct session *session, const struct row *row)
@@ -100,13 +99,13 @@ static void report(struct session *session, struct row *rows, size_t count)
     if (count)
         qsort(rows, count, sizeof *rows, longest_first);
     if (session->json)
-        json_open(session, NULL, '[');
+        json_open(session->json, NULL, '[');
     else if (count)
         session_print(session, COLUMNS "  REQUEST", "CLIENT", "STATE", "TIME", "SENT", "RECEIVED");
     for (size_t i = 0; i < count; i++)
         (session->json ? write_json : print_row)(session, &rows[i]);
     if (session->json)
-        json_close(session, ']');
+        json_close(session->json, ']');
     else
         session_print(session, "%zu connection%s", count, PLURAL(count));
 }

@@ -1,7 +1,5 @@
 #include "admin/command_copy.h"
 
-#include "admin/command_json.h"
-
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -57,22 +55,23 @@ void copy_add_notes(struct buf *out, const struct listing *listing, const char *
 void copy_write_json(struct session *session, const struct listing *listing,
                      struct http_verdict verdict)
 {
-    json_open_row(session);
-    json_text(session, "url", listing->is.key);
-    json_text(session, "variant", listing->is.variant.len ? listing->is.variant : (struct str){0});
-    json_count(session, "status", listing->is.status);
-    json_text(session, "content_type", listing->content_type);
-    json_count(session, "size", listing->length);
-    json_count(session, "stored_bytes", listing->stored_bytes);
-    json_text(session, "tier", str_from(copy_tiers(listing)));
+    session_open_row(session);
+    json_text(session->json, "url", listing->is.key);
+    json_text(session->json, "variant",
+              listing->is.variant.len ? listing->is.variant : (struct str){0});
+    json_count(session->json, "status", listing->is.status);
+    json_text(session->json, "content_type", listing->content_type);
+    json_count(session->json, "size", listing->length);
+    json_count(session->json, "stored_bytes", listing->stored_bytes);
+    json_text(session->json, "tier", str_from(copy_tiers(listing)));
     if (listing->charge)
-        json_count(session, "charge", listing->charge);
+        json_count(session->json, "charge", listing->charge);
     else
-        json_null(session, "charge");
-    json_text(session, "directory", str_from(listing->directory));
-    json_bool(session, "pinned", listing->pinned);
-    json_bool(session, "fresh", verdict.reuse == HTTP_REUSE_FRESH);
-    json_real(session, "age", clock_in_seconds(verdict.age));
-    json_real(session, "ttl", clock_in_seconds(verdict.ttl));
-    json_close(session, '}');
+        json_null(session->json, "charge");
+    json_text(session->json, "directory", str_from(listing->directory));
+    json_bool(session->json, "pinned", listing->pinned);
+    json_bool(session->json, "fresh", verdict.reuse == HTTP_REUSE_FRESH);
+    json_real(session->json, "age", clock_in_seconds(verdict.age));
+    json_real(session->json, "ttl", clock_in_seconds(verdict.ttl));
+    json_close(session->json, '}');
 }

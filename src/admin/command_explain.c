@@ -2,7 +2,6 @@
 #include "admin/command.h"
 #include "admin/command_copy.h"
 #include "admin/command_inquiry.h"
-#include "admin/command_json.h"
 
 #define LABEL "%-9s"
 
@@ -62,43 +61,43 @@ static void print_inquiry(struct session *session, const struct inquiry *inquiry
 static void write_access(struct session *session, const struct inquiry *inquiry)
 {
     const struct rule *rule = inquiry->access_rule;
-    json_open(session, "access", '{');
-    json_bool(session, "allowed", inquiry->allowed);
-    json_text(session, "rule", str_from(rule ? rule->text : NULL));
-    json_text(session, "file", str_from(rule ? rule->file : NULL));
+    json_open(session->json, "access", '{');
+    json_bool(session->json, "allowed", inquiry->allowed);
+    json_text(session->json, "rule", str_from(rule ? rule->text : NULL));
+    json_text(session->json, "file", str_from(rule ? rule->file : NULL));
     if (rule && rule->file)
-        json_count(session, "line", rule->line);
+        json_count(session->json, "line", rule->line);
     else
-        json_null(session, "line");
-    json_close(session, '}');
+        json_null(session->json, "line");
+    json_close(session->json, '}');
 }
 
 static void write_inquiry(struct session *session, const struct inquiry *inquiry)
 {
     const struct target *target = &inquiry->target;
-    json_open(session, NULL, '{');
-    json_text(session, "url", target->url.text);
-    json_text(session, "key", target->key);
-    json_text(session, "method", target->facts.method);
-    json_text(session, "client", str_from(address_format_ip(&target->facts.client).text));
-    json_text(session, "server",
+    json_open(session->json, NULL, '{');
+    json_text(session->json, "url", target->url.text);
+    json_text(session->json, "key", target->key);
+    json_text(session->json, "method", target->facts.method);
+    json_text(session->json, "client", str_from(address_format_ip(&target->facts.client).text));
+    json_text(session->json, "server",
               str_from(inquiry->server ? address_format_ip(inquiry->server).text : NULL));
     write_access(session, inquiry);
-    json_text(session, "class", str_from(inquiry->class_name));
-    json_bool(session, "stored", inquiry->copy_count > 0);
+    json_text(session->json, "class", str_from(inquiry->class_name));
+    json_bool(session->json, "stored", inquiry->copy_count > 0);
     if (inquiry->storable == STORABLE_UNKNOWN)
-        json_null(session, "storable");
+        json_null(session->json, "storable");
     else
-        json_bool(session, "storable", inquiry->storable == STORABLE_YES);
-    json_text(session, "reason", buf_str(&inquiry->reason));
-    json_text(session, "cause", buf_str(&inquiry->cause));
-    json_open(session, "copies", '[');
+        json_bool(session->json, "storable", inquiry->storable == STORABLE_YES);
+    json_text(session->json, "reason", buf_str(&inquiry->reason));
+    json_text(session->json, "cause", buf_str(&inquiry->cause));
+    json_open(session->json, "copies", '[');
     for (size_t i = 0; i < inquiry->copy_count; i++) {
         const struct listing *copy = &inquiry->copies[i];
         copy_write_json(session, copy, copy_judge(session->config, &target->facts, copy));
     }
-    json_close(session, ']');
-    json_close(session, '}');
+    json_close(session->json, ']');
+    json_close(session->json, '}');
 }
 
 bool command_explain(struct session *session, const struct invocation *call)

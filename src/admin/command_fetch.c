@@ -1,6 +1,5 @@
 /* fetch: preloads a list of URLs, several at a time. */
 #include "admin/command.h"
-#include "admin/command_json.h"
 #include "admin/command_preload.h"
 #include "base/units.h"
 
@@ -31,17 +30,18 @@ struct fetch_run {
 
 static void write_json(struct session *session, const struct preload *job)
 {
-    json_open_row(session);
-    json_text(session, "url", str_from(job->given));
-    json_text(session, "result", str_from(results[job->result].name));
-    json_text(session, "reason", job->reason.len ? buf_str(&job->reason) : (struct str){0});
-    json_text(session, "redirected_to", job->redirects ? job->target.url.text : (struct str){0});
+    session_open_row(session);
+    json_text(session->json, "url", str_from(job->given));
+    json_text(session->json, "result", str_from(results[job->result].name));
+    json_text(session->json, "reason", job->reason.len ? buf_str(&job->reason) : (struct str){0});
+    json_text(session->json, "redirected_to",
+              job->redirects ? job->target.url.text : (struct str){0});
     if (job->exchange.has_head)
-        json_count(session, "status", job->exchange.head.status);
+        json_count(session->json, "status", job->exchange.head.status);
     else
-        json_null(session, "status");
-    json_count(session, "bytes", job->exchange.body.decoded);
-    json_close(session, '}');
+        json_null(session->json, "status");
+    json_count(session->json, "bytes", job->exchange.body.decoded);
+    json_close(session->json, '}');
 }
 
 static void print_result(struct fetch_run *run, const struct preload *job)
@@ -133,11 +133,11 @@ bool command_fetch(struct session *session, const struct invocation *call)
     if (!(run.jobs = arena_zalloc(&session->arena, run.job_count * sizeof *run.jobs)))
         return error_set(&session->error, "out of memory");
     if (session->json)
-        json_open(session, NULL, '[');
+        json_open(session->json, NULL, '[');
     if (!exchange_drive(session, step, finish, &run))
         return false;
     if (session->json)
-        json_close(session, ']');
+        json_close(session->json, ']');
     else
         summarise(&run);
     size_t missing = run.tally[PRELOAD_NOT_STORED] + run.tally[PRELOAD_FAILED];

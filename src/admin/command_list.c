@@ -1,7 +1,6 @@
 /* list: what the cache holds. */
 #include "admin/command.h"
 #include "admin/command_copy.h"
-#include "admin/command_json.h"
 #include "admin/command_pattern.h"
 
 #include <inttypes.h>
@@ -65,11 +64,11 @@ bool command_list(struct session *session, const struct invocation *call)
         return false;
     warn_of_scans(session);
     if (session->json)
-        json_open(session, NULL, '[');
+        json_open(session->json, NULL, '[');
     if (!catalog_each(session->proxy->store, visit, &run))
         return session_goes_on(session) && error_set(&session->error, "out of memory");
     if (session->json)
-        json_close(session, ']');
+        json_close(session->json, ']');
     else
         session_print(session, "%" PRIu64 " object%s, %s", run.count, PLURAL(run.count),
                       units_format_size(run.bytes).text);

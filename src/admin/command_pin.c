@@ -1,6 +1,5 @@
 /* pin and unpin: keep objects from being evicted. */
 #include "admin/command.h"
-#include "admin/command_json.h"
 #include "admin/command_target.h"
 
 static bool pin_one(struct session *session, const char *url, bool pinned)
@@ -23,7 +22,7 @@ static bool pin_all(struct session *session, const struct invocation *call, bool
 {
     bool all_done = true;
     if (session->json)
-        json_open(session, NULL, '[');
+        json_open(session->json, NULL, '[');
     for (size_t i = 0; i < call->operand_count; i++) {
         if (!session_goes_on(session))
             return false;
@@ -32,11 +31,11 @@ static bool pin_all(struct session *session, const struct invocation *call, bool
         if (!done)
             session_warn(session, "error: %s", session->error.text);
         if (session->json) {
-            json_open_row(session);
-            json_text(session, "url", str_from(url));
-            json_bool(session, "ok", done);
-            json_text(session, "reason", str_from(done ? NULL : session->error.text));
-            json_close(session, '}');
+            session_open_row(session);
+            json_text(session->json, "url", str_from(url));
+            json_bool(session->json, "ok", done);
+            json_text(session->json, "reason", str_from(done ? NULL : session->error.text));
+            json_close(session->json, '}');
         } else if (done) {
             session_print(session, "%s %s", pinned ? "Pinned" : "Unpinned", url);
         }
@@ -44,7 +43,7 @@ static bool pin_all(struct session *session, const struct invocation *call, bool
         all_done &= done;
     }
     if (session->json)
-        json_close(session, ']');
+        json_close(session->json, ']');
     return all_done;
 }
 

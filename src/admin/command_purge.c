@@ -1,6 +1,5 @@
 /* purge: removes objects by URL, by host or by pattern. */
 #include "admin/command.h"
-#include "admin/command_json.h"
 #include "admin/command_pattern.h"
 #include "admin/command_target.h"
 
@@ -64,9 +63,9 @@ bool command_purge(struct session *session, const struct invocation *call)
     if (!(by_name ? purge_named : purge_matching)(session, call, &count))
         return false;
     if (session->json) {
-        json_open(session, NULL, '{');
-        json_count(session, "purged", count);
-        json_close(session, '}');
+        json_open(session->json, NULL, '{');
+        json_count(session->json, "purged", count);
+        json_close(session->json, '}');
     } else {
         session_print(session, "Purged %" PRIu64 " URL%s.", count, PLURAL(count));
     }

@@ -1,6 +1,6 @@
 /* The commands that the service carries out itself. */
 #include "admin/command.h"
-#include "admin/command_json.h"
+#include "admin/control_session.h"
 
 struct action {
     bool (*function)(void *context, struct error *error);
@@ -28,10 +28,11 @@ static bool act(struct session *session, bool (*function)(void *, struct error *
     if (action.remark.text[0])
         session_warn(session, "warning: %s", action.remark.text);
     if (session->json) {
-        json_open(session, NULL, '{');
-        json_bool(session, "ok", true);
-        json_text(session, "warning", str_from(action.remark.text[0] ? action.remark.text : NULL));
-        json_close(session, '}');
+        json_open(session->json, NULL, '{');
+        json_bool(session->json, "ok", true);
+        json_text(session->json, "warning",
+                  str_from(action.remark.text[0] ? action.remark.text : NULL));
+        json_close(session->json, '}');
     } else {
         session_print(session, "%s", success);
     }

@@ -88,6 +88,13 @@ void session_end_line(struct session *session)
     session->line.len = 0;
 }
 
+void session_open_row(struct session *session)
+{
+    json_separate(session->json);
+    session_end_line(session);
+    json_open(session->json, NULL, '{');
+}
+
 static PRINTF_LIKE(3, 0) void send_formatted(struct session *session, enum control_line kind,
                                              const char *format, va_list arguments)
 {
@@ -196,7 +203,8 @@ static bool obey(struct session *session, struct buf *request)
         return false;
     if (!call.command || call.flags[FLAG_HELP])
         return error_set(&session->error, "no command was given");
-    session->json = call.flags[FLAG_JSON];
+    session->writer.out = &session->line;
+    session->json = call.flags[FLAG_JSON] ? &session->writer : NULL;
     return call.command->run(session, &call);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "admin/control.h"
+#include "base/json.h"
 #include "net/loop.h"
 #include "proxy/proxy.h"
 
@@ -23,13 +24,14 @@ struct session {
     struct arena arena;
     struct buf line;    /* output, until session_end_line */
     struct error error; /* why the command failed; empty if its output says so */
-    bool json, json_follows_value;
-    int alarm; /* becomes readable when the session must end */
+    struct json *json;  /* writes to `line`; NULL unless JSON was asked for */
+    int alarm;          /* becomes readable when the session must end */
 
     /* The rest is private. */
     int fd;
     pthread_t thread;
     struct buf unsent;
+    struct json writer;
     usec_t looked_at_peer;
     atomic_bool cancelled, has_errand, over;
     void (*errand)(void *argument);
@@ -58,6 +60,9 @@ bool session_goes_on(struct session *session);
 void session_end_line(struct session *session);
 PRINTF_LIKE(2, 3) void session_print(struct session *session, const char *format, ...);
 PRINTF_LIKE(2, 3) void session_warn(struct session *session, const char *format, ...);
+
+/* Opens a JSON object on a new line, so that a long list is sent as it is written. */
+void session_open_row(struct session *session);
 
 /* Also sends all output so far. */
 PRINTF_LIKE(2, 3) void session_progress(struct session *session, const char *format, ...);

@@ -13,8 +13,6 @@ libwebcache_a_SOURCES += \
 	src/admin/command_fetch.c \
 	src/admin/command_inquiry.c \
 	src/admin/command_inquiry.h \
-	src/admin/command_json.c \
-	src/admin/command_json.h \
 	src/admin/command_list.c \
 	src/admin/command_pattern.c \
 	src/admin/command_pattern.h \

@@ -13,7 +13,8 @@ static struct tier_stats memory_tier(struct store *store)
                                .used = memory.used,
                                .objects = memory.objects,
                                .pinned_bytes = memory.pinned_bytes,
-                               .evictions = memory.evictions};
+                               .evictions = memory.evictions,
+                               .history_bytes = memory.history_bytes};
 }
 
 static struct tier_stats disk_tier(struct store *store, size_t number)
@@ -28,6 +29,8 @@ static struct tier_stats disk_tier(struct store *store, size_t number)
                                .evictions = volume.disk.evictions,
                                .damaged = volume.disk.damaged,
                                .write_errors = volume.disk.write_errors,
+                               .history_bytes = volume.disk.history_bytes,
+                               .index_bytes = volume.disk.index_bytes,
                                .scanning = volume.disk.scanning,
                                .failing = volume.disk.failing};
 }

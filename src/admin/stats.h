@@ -1,4 +1,4 @@
-/* One reading of everything that /stats.json and /metrics report. */
+/* One reading of everything that /stats.json, /metrics and the status command report. */
 #pragma once
 
 #include "admin/dashboard.h"
@@ -9,6 +9,7 @@ struct tier_stats {
     const char *tier; /* "memory" or "disk" */
     const char *path; /* "" for memory */
     uint64_t size, used, objects, pinned_bytes, evictions, damaged, write_errors;
+    uint64_t history_bytes, index_bytes;
     uint64_t scanning, failing; /* 0 or 1 */
 };
 
@@ -30,7 +31,7 @@ struct stats {
     struct dashboard_view recent;
     struct class_stats classes[POLICY_MAX_CLASSES];
     size_t class_count, tier_count;
-    struct tier_stats tiers[];
+    struct tier_stats tiers[]; /* memory, and then the disks */
 };
 
 /* Waits for no disk and no other loop. Any thread. NULL if memory is short. */

@@ -1,64 +1,21 @@
 #include "admin/stats_json.h"
 
-#include "base/escape.h"
-
 #include <math.h>
 
 enum {
     TOP_LENGTH = 10
 };
 
-/* Starts a member, or with no name an element. */
-static void begin(struct buf *out, const char *name)
+void stats_json_add_summary(struct json *json, const struct traffic *traffic)
 {
-    if (out->len && !strchr("{[", out->data[out->len - 1]))
-        buf_add_char(out, ',');
-    if (name)
-        buf_printf(out, "\"%s\":", name);
-}
-
-static void add_raw(struct buf *out, const char *name, const char *json)
-{
-    begin(out, name);
-    buf_add(out, str_from(json));
-}
-
-static void add_count(struct buf *out, const char *name, uint64_t count)
-{
-    begin(out, name);
-    buf_add_u64(out, count);
-}
-
-static void add_real(struct buf *out, const char *name, double value)
-{
-    begin(out, name);
-    if (isfinite(value))
-        buf_printf(out, value < 1 ? "%.6g" : "%.6f", value);
-    else
-        buf_add(out, STR("null"));
-}
-
-static void add_text(struct buf *out, const char *name, struct str text)
-{
-    begin(out, name);
-    escape_json(out, text);
-}
-
-static void add_flag(struct buf *out, const char *name, bool flag)
-{
-    add_raw(out, name, flag ? "true" : "false");
-}
-
-static void add_summary(struct buf *out, const struct traffic *traffic)
-{
-    add_count(out, "requests", traffic_all(traffic->requests));
-    add_count(out, "lookups", traffic_lookups(traffic->requests));
-    add_count(out, "hits", traffic_hits(traffic->requests));
-    add_real(out, "hit_ratio", traffic_hit_ratio(traffic->requests));
-    add_count(out, "bytes_sent", traffic_all(traffic->bytes));
-    add_count(out, "lookup_bytes", traffic_lookups(traffic->bytes));
-    add_count(out, "bytes_saved", traffic_hits(traffic->bytes));
-    add_real(out, "byte_hit_ratio", traffic_hit_ratio(traffic->bytes));
+    json_count(json, "requests", traffic_all(traffic->requests));
+    json_count(json, "lookups", traffic_lookups(traffic->requests));
+    json_count(json, "hits", traffic_hits(traffic->requests));
+    json_real(json, "hit_ratio", traffic_hit_ratio(traffic->requests));
+    json_count(json, "bytes_sent", traffic_all(traffic->bytes));
+    json_count(json, "lookup_bytes", traffic_lookups(traffic->bytes));
+    json_count(json, "bytes_saved", traffic_hits(traffic->bytes));
+    json_real(json, "byte_hit_ratio", traffic_hit_ratio(traffic->bytes));
 }
 
 /* The bound of the bucket that holds a percentile; NAN if it has none, or nothing was timed. */
@@ -73,147 +30,154 @@ static double seconds_at_most(const uint64_t buckets[DURATION_BUCKETS], unsigned
     return NAN;
 }
 
-static void add_outcomes(struct buf *out, const struct stats *stats)
+static void add_outcomes(struct json *json, const struct stats *stats)
 {
-    add_raw(out, "outcomes", "{");
+    json_open(json, "outcomes", '{');
     for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
-        add_raw(out, record_outcome_name(outcome), "{");
-        add_count(out, "requests", stats->traffic.requests[outcome]);
-        add_count(out, "bytes_sent", stats->traffic.bytes[outcome]);
-        add_real(out, "p50_seconds", seconds_at_most(stats->totals.durations[outcome], 50));
-        add_real(out, "p95_seconds", seconds_at_most(stats->totals.durations[outcome], 95));
-        buf_add_char(out, '}');
+        json_open(json, record_outcome_name(outcome), '{');
+        json_count(json, "requests", stats->traffic.requests[outcome]);
+        json_count(json, "bytes_sent", stats->traffic.bytes[outcome]);
+        json_real(json, "p50_seconds", seconds_at_most(stats->totals.durations[outcome], 50));
+        json_real(json, "p95_seconds", seconds_at_most(stats->totals.durations[outcome], 95));
+        json_close(json, '}');
     }
-    buf_add_char(out, '}');
+    json_close(json, '}');
 }
 
-static void add_counters(struct buf *out, const struct counter_totals *totals)
+static void add_counters(struct json *json, const struct counter_totals *totals)
 {
     for (enum counter counter = 0; counter < COUNTER_COUNT; counter++)
-        add_count(out, counter_table[counter].name, totals->values[counter]);
-    add_raw(out, "results", "{");
+        json_count(json, counter_table[counter].name, totals->values[counter]);
+    json_open(json, "results", '{');
     for (enum result result = 0; result < RESULT_COUNT; result++) {
-        add_raw(out, record_result_name(result).data, "{");
+        json_open(json, record_result_name(result).data, '{');
         for (enum result_counter counter = 0; counter < RESULT_COUNTER_COUNT; counter++)
-            add_count(out, result_counter_table[counter].name, totals->by_result[result][counter]);
-        buf_add_char(out, '}');
+            json_count(json, result_counter_table[counter].name,
+                       totals->by_result[result][counter]);
+        json_close(json, '}');
     }
-    buf_add_char(out, '}');
+    json_close(json, '}');
 }
 
-static void add_tier(struct buf *out, const struct tier_stats *tier)
+void stats_json_add_tier(struct json *json, const struct tier_stats *tier)
 {
-    add_raw(out, NULL, "{");
-    add_text(out, "tier", str_from(tier->tier));
-    add_text(out, "path", str_from(tier->path));
-    add_count(out, "size", tier->size);
-    add_count(out, "used", tier->used);
-    add_count(out, "objects", tier->objects);
-    add_count(out, "pinned_bytes", tier->pinned_bytes);
-    add_count(out, "evictions", tier->evictions);
-    add_count(out, "damaged", tier->damaged);
-    add_count(out, "write_errors", tier->write_errors);
-    add_flag(out, "scanning", tier->scanning);
-    add_flag(out, "failing", tier->failing);
-    buf_add_char(out, '}');
+    json_text(json, "tier", str_from(tier->tier));
+    json_text(json, "path", str_from(tier->path));
+    json_count(json, "size", tier->size);
+    json_count(json, "used", tier->used);
+    json_count(json, "objects", tier->objects);
+    json_count(json, "pinned_bytes", tier->pinned_bytes);
+    json_count(json, "evictions", tier->evictions);
+    json_count(json, "damaged", tier->damaged);
+    json_count(json, "write_errors", tier->write_errors);
+    json_bool(json, "scanning", tier->scanning);
+    json_bool(json, "failing", tier->failing);
+    json_count(json, "history_bytes", tier->history_bytes);
+    if (*tier->path)
+        json_count(json, "index_bytes", tier->index_bytes);
 }
 
-static void add_class(struct buf *out, const struct class_stats *class)
+static void add_class(struct json *json, const struct class_stats *class)
 {
-    add_raw(out, NULL, "{");
-    add_text(out, "name", str_from(class->name));
-    add_count(out, "lookups", traffic_lookups(class->traffic.requests));
-    add_count(out, "hits", traffic_hits(class->traffic.requests));
-    add_real(out, "target", class->target);
-    add_real(out, "share", class->share);
-    add_real(out, "hit_ratio", class->hit_ratio);
-    add_real(out, "weight", class->weight);
-    add_count(out, "bytes_held", class->bytes);
-    add_flag(out, "out_of_reach", class->out_of_reach);
-    buf_add_char(out, '}');
+    json_open(json, NULL, '{');
+    json_text(json, "name", str_from(class->name));
+    json_count(json, "lookups", traffic_lookups(class->traffic.requests));
+    json_count(json, "hits", traffic_hits(class->traffic.requests));
+    json_real(json, "target", class->target);
+    json_real(json, "share", class->share);
+    json_real(json, "hit_ratio", class->hit_ratio);
+    json_real(json, "weight", class->weight);
+    json_count(json, "bytes_held", class->bytes);
+    json_bool(json, "out_of_reach", class->out_of_reach);
+    json_close(json, '}');
 }
 
-static void add_address(struct buf *out, const char *name, struct str bytes)
+static void add_address(struct json *json, const char *name, struct str bytes)
 {
     struct address address = {0};
     memcpy(address.ip, bytes.data, sizeof address.ip);
     struct address_text text = address_format_ip(&address);
-    add_text(out, name, str_from(text.text));
+    json_text(json, name, str_from(text.text));
 }
 
-static void add_ranking(struct buf *out, const char *name, const struct ranking *ranking,
+static void add_ranking(struct json *json, const char *name, const struct ranking *ranking,
                         enum rank_order order,
-                        void (*add_name)(struct buf *, const char *, struct str))
+                        void (*add_name)(struct json *, const char *, struct str))
 {
     const struct rank *top[TOP_LENGTH];
     size_t count = ranking_top(ranking, order, top, TOP_LENGTH);
-    add_raw(out, name, "[");
+    json_open(json, name, '[');
     for (size_t i = 0; i < count; i++) {
-        add_raw(out, NULL, "{");
-        add_name(out, "name", rank_name(top[i]));
-        add_count(out, "requests", top[i]->tally.requests);
-        add_count(out, "bytes_sent", top[i]->tally.bytes);
-        add_count(out, "bytes_saved", top[i]->tally.saved_bytes);
-        buf_add_char(out, '}');
+        json_open(json, NULL, '{');
+        add_name(json, "name", rank_name(top[i]));
+        json_count(json, "requests", top[i]->tally.requests);
+        json_count(json, "bytes_sent", top[i]->tally.bytes);
+        json_count(json, "bytes_saved", top[i]->tally.saved_bytes);
+        json_close(json, '}');
     }
-    buf_add_char(out, ']');
+    json_close(json, ']');
 }
 
-static void add_series(struct buf *out, const struct timeline *timeline, bool of_bytes,
+static void add_series(struct json *json, const struct timeline *timeline, bool of_bytes,
                        uint64_t sums[OUTCOME_COUNT])
 {
-    add_raw(out, of_bytes ? "bytes_by_step" : "requests_by_step", "{");
+    json_open(json, of_bytes ? "bytes_by_step" : "requests_by_step", '{');
     for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
-        add_raw(out, record_outcome_name(outcome), "[");
+        json_open(json, record_outcome_name(outcome), '[');
         for (size_t i = 0; i < timeline_length(timeline); i++) {
             const struct traffic *step = timeline_at(timeline, i);
             uint64_t amount = of_bytes ? step->bytes[outcome] : step->requests[outcome];
-            add_count(out, NULL, amount);
+            json_count(json, NULL, amount);
             sums[outcome] += amount;
         }
-        buf_add_char(out, ']');
+        json_close(json, ']');
     }
-    buf_add_char(out, '}');
+    json_close(json, '}');
 }
 
-static void add_timeline(struct buf *out, const char *name, const struct timeline *timeline,
+static void add_timeline(struct json *json, const char *name, const struct timeline *timeline,
                          usec_t started)
 {
     struct traffic sum = {0};
-    add_raw(out, name, "{");
-    add_real(out, "start", clock_in_seconds(started + timeline_start(timeline)));
-    add_real(out, "end", clock_in_seconds(started + timeline->now));
-    add_real(out, "step_seconds", clock_in_seconds(timeline->step));
-    add_series(out, timeline, false, sum.requests);
-    add_series(out, timeline, true, sum.bytes);
-    add_summary(out, &sum);
-    buf_add_char(out, '}');
+    json_open(json, name, '{');
+    json_real(json, "start", clock_in_seconds(started + timeline_start(timeline)));
+    json_real(json, "end", clock_in_seconds(started + timeline->now));
+    json_real(json, "step_seconds", clock_in_seconds(timeline->step));
+    add_series(json, timeline, false, sum.requests);
+    add_series(json, timeline, true, sum.bytes);
+    stats_json_add_summary(json, &sum);
+    json_close(json, '}');
 }
 
 void stats_json_write(struct buf *out, const struct stats *stats)
 {
-    buf_add_char(out, '{');
-    add_text(out, "version", STR(PACKAGE_VERSION));
-    add_text(out, "hostname", str_from(stats->config->hostname));
-    add_real(out, "time", clock_in_seconds(stats->now));
-    add_real(out, "uptime_seconds", clock_in_seconds(stats->uptime));
-    add_summary(out, &stats->traffic);
-    add_outcomes(out, stats);
-    add_counters(out, &stats->totals);
-    add_raw(out, "tiers", "[");
-    for (size_t i = 0; i < stats->tier_count; i++)
-        add_tier(out, &stats->tiers[i]);
-    buf_add_char(out, ']');
-    add_raw(out, "classes", "[");
+    struct json *json = &(struct json){.out = out};
+    json_open(json, NULL, '{');
+    json_text(json, "version", STR(PACKAGE_VERSION));
+    json_text(json, "hostname", str_from(stats->config->hostname));
+    json_real(json, "time", clock_in_seconds(stats->now));
+    json_real(json, "uptime_seconds", clock_in_seconds(stats->uptime));
+    stats_json_add_summary(json, &stats->traffic);
+    add_outcomes(json, stats);
+    add_counters(json, &stats->totals);
+    json_open(json, "tiers", '[');
+    for (size_t i = 0; i < stats->tier_count; i++) {
+        json_open(json, NULL, '{');
+        stats_json_add_tier(json, &stats->tiers[i]);
+        json_close(json, '}');
+    }
+    json_close(json, ']');
+    json_open(json, "classes", '[');
     for (size_t i = 0; i < stats->class_count; i++)
-        add_class(out, &stats->classes[i]);
-    buf_add_char(out, ']');
+        add_class(json, &stats->classes[i]);
+    json_close(json, ']');
 
     const struct rankings *rankings = &stats->recent.rankings;
-    add_ranking(out, "top_sites", &rankings->sites, RANK_BY_BYTES, add_text);
-    add_ranking(out, "top_clients", &rankings->clients, RANK_BY_BYTES, add_address);
-    add_ranking(out, "not_stored", &rankings->reasons, RANK_BY_REQUESTS, add_text);
-    add_timeline(out, "hour", &stats->recent.hour, stats->now - stats->uptime);
-    add_timeline(out, "day", &stats->recent.day, stats->now - stats->uptime);
-    buf_add(out, STR("}\n"));
+    add_ranking(json, "top_sites", &rankings->sites, RANK_BY_BYTES, json_text);
+    add_ranking(json, "top_clients", &rankings->clients, RANK_BY_BYTES, add_address);
+    add_ranking(json, "not_stored", &rankings->reasons, RANK_BY_REQUESTS, json_text);
+    add_timeline(json, "hour", &stats->recent.hour, stats->now - stats->uptime);
+    add_timeline(json, "day", &stats->recent.day, stats->now - stats->uptime);
+    json_close(json, '}');
+    buf_add_char(out, '\n');
 }

@@ -3,5 +3,10 @@
 
 #include "admin/stats.h"
 #include "base/buf.h"
+#include "base/json.h"
 
 void stats_json_write(struct buf *out, const struct stats *stats);
+
+/* These add members to an object that is open. */
+void stats_json_add_summary(struct json *json, const struct traffic *traffic);
+void stats_json_add_tier(struct json *json, const struct tier_stats *tier);

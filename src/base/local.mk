@@ -13,6 +13,8 @@ libwebcache_a_SOURCES += \
 	src/base/escape.h \
 	src/base/hash.c \
 	src/base/hash.h \
+	src/base/json.c \
+	src/base/json.h \
 	src/base/list.h \
 	src/base/macros.h \
 	src/base/mem.c \

@@ -1,6 +1,7 @@
 """The control socket itself, and the commands that are about the daemon."""
 import contextlib
 import grp
+import json
 import os
 import pwd
 import shutil
@@ -35,6 +36,16 @@ def test_status_counts_requests_and_objects(origin, proxy, ctl):
     assert [disk["path"] for disk in status["disks"]] == [str(proxy.cache_folder)]
     assert status["listen"] == [proxy.authority]
     assert "2, with 1 hit (50.0%" in ctl.text("status")
+
+
+def test_status_and_the_status_page_describe_a_tier_alike(proxy, ctl):
+    proxy.start(cache=proxy.disk())
+    eventually(lambda: not ctl.json("status")["disks"][0]["scanning"], "the scan to end")
+
+    status, page = ctl.json("status"), json.loads(proxy.get("/stats.json").body)
+
+    assert status["memory"].pop("policy")
+    assert [status["memory"], *status["disks"]] == page["tiers"]
 
 
 def test_flags_go_before_or_after_the_command(proxy):
