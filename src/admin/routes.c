@@ -67,12 +67,13 @@ static const struct route {
     } audience;
     write_fn *write; /* or else: */
     const struct str *file;
+    bool polled; /* by every open status page, which would flood the log */
 } routes[] = {
     {"/healthz", TEXT, FOR_CLIENTS, .write = write_health},
     {"/proxy.pac", PAC, FOR_CLIENTS, .write = write_pac},
     {"/wpad.dat", PAC, FOR_CLIENTS, .write = write_pac},
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", FOR_MANAGERS, .write = write_metrics},
-    {"/stats.json", "application/json", FOR_MANAGERS, .write = write_stats},
+    {"/stats.json", "application/json", FOR_MANAGERS, .write = write_stats, .polled = true},
     {"/", "text/html; charset=utf-8", FOR_MANAGERS, .file = &page_status_html},
     {"/status.css", "text/css; charset=utf-8", FOR_MANAGERS, .file = &page_status_css},
     {"/status.js", "text/javascript; charset=utf-8", FOR_MANAGERS, .file = &page_status_js},
@@ -131,6 +132,7 @@ enum step routes_serve(struct request *request)
 
     struct buf body = {.arena = &request->arena};
     unsigned status = route->write(&body, request);
+    request->record.unlogged = route->polled && !body.failed;
     return body.failed ? reply_problem(request, PROBLEM_OVERLOAD, "out of memory")
                        : respond(request, status, route->type, buf_str(&body));
 }

@@ -63,7 +63,8 @@ static void log_request(struct request *request)
         record->user_agent = http_value(&request->head, HTTP_USER_AGENT);
     }
     counters_add_record(&request->worker->counters, record);
-    log_queue_add(request->worker->log, record, request->worker->setup->config);
+    if (!record->unlogged)
+        log_queue_add(request->worker->log, record, request->worker->setup->config);
 }
 
 void request_finish(struct request *request)

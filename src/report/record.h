@@ -60,8 +60,9 @@ struct record {
     struct str user, content_type, referer, user_agent;
     struct str host; /* of the URL, in lower case and without the port */
     struct str class_name;
-    uint8_t class_id;      /* below POLICY_MAX_CLASSES; a name keeps its own across reloads */
-    bool own_page;         /* it was meant for the proxy itself, and is no part of the traffic */
+    uint8_t class_id; /* below POLICY_MAX_CLASSES; a name keeps its own across reloads */
+    bool own_page;    /* it was meant for the proxy itself, and is no part of the traffic */
+    bool unlogged;
     struct str not_stored; /* why the response was not cached, if it was not */
 };
 

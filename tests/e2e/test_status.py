@@ -76,6 +76,18 @@ def test_pages_can_only_be_read(proxy):
         assert (refusal.status, refusal["Allow"]) == (405, "GET, HEAD")
 
 
+def test_the_pages_polling_is_logged_only_if_it_is_refused(proxy):
+    client = proxy.connect()
+
+    for path in ["/", "/stats.json", "/stats.json", "/metrics"]:
+        assert client.get(path).status == 200
+    assert client.get("/stats.json", "Host: rebind.test").status == 403
+
+    proxy.restart()
+    assert [line.split()[6].rpartition("/")[2] for line in proxy.log.lines()] == [
+        "", "metrics", "stats.json"]
+
+
 def test_an_unknown_path_says_that_this_is_a_proxy(proxy):
     response = proxy.get("/<b>index</b>")
 
