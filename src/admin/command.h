@@ -46,7 +46,7 @@ typedef bool command_fn(struct session *session, const struct invocation *call);
 
 struct command {
     const char *name, *synopsis, *help;
-    command_fn *run;
+    command_fn *run; /* NULL if webcachectl carries it out itself */
     size_t min_operands, max_operands;
     unsigned flags; /* beyond those that every command takes */
 };

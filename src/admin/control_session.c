@@ -203,6 +203,8 @@ static bool obey(struct session *session, struct buf *request)
         return false;
     if (!call.command || call.flags[FLAG_HELP])
         return error_set(&session->error, "no command was given");
+    if (!call.command->run)
+        return error_set(&session->error, "%s is not for the daemon", call.command->name);
     session->writer.out = &session->line;
     session->json = call.flags[FLAG_JSON] ? &session->writer : NULL;
     return call.command->run(session, &call);

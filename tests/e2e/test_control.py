@@ -127,6 +127,7 @@ def test_only_the_services_user_and_group_are_obeyed(proxy):
     (b"\0\0", b"speaks only"),
     (GREETING + b"\0", b"no command"),
     (GREETING + b"explain\0--help\0\0", b"no command"),
+    (GREETING + b"import-squid\0--directives\0\0", b"not for the daemon"),
     (GREETING + b"\x1b[2J\0\0", b"%1B[2J"),
 ])
 def test_a_malformed_request_is_answered(proxy, request_bytes, message):
