@@ -138,7 +138,7 @@ static void hear(struct family *family, struct relative *from, enum word word, s
     else if (word == WORD_GONE && is_retired)
         lose_successor(service);
     else if (word == WORD_ROTATE && is_retired && service->proxy)
-        access_log_reopen(service->proxy->log);
+        access_log_reopen(service->proxy->log, &(struct error){0});
     else if (word == WORD_STOP || word == WORD_CUT || !is_retired)
         request(service, word);
 }

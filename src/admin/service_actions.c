@@ -13,12 +13,12 @@ static bool is_running(const struct service *service, struct error *error)
     return !service->stop_by || error_set(error, "the service is stopping");
 }
 
-static bool rotate(void *context, struct error *error UNUSED)
+static bool rotate(void *context, struct error *error)
 {
     struct service *service = context;
-    access_log_reopen(service->proxy->log);
+    bool reopened = access_log_reopen(service->proxy->log, error);
     family_tell(&service->family, WORD_ROTATE, STR(""));
-    return true;
+    return reopened;
 }
 
 static bool reload(void *context, struct error *error)

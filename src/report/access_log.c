@@ -289,11 +289,14 @@ static bool hand_over(struct access_log *log, bool enabled, const char *path, st
     return true;
 }
 
-void access_log_reopen(struct access_log *log)
+bool access_log_reopen(struct access_log *log, struct error *error)
 {
-    struct error error;
-    if (log->rotates && !hand_over(log, true, log->path, &error))
-        diag(DIAG_WARNING, "%s; still writing to the old file", error.text);
+    struct error cause;
+    if (!log->rotates || hand_over(log, true, log->path, &cause))
+        return true;
+    error_set(error, "%s; still writing to the old file", cause.text);
+    diag(DIAG_WARNING, "%s", error->text);
+    return false;
 }
 
 bool access_log_reconfigure(struct access_log *log, const struct config *config,
@@ -301,7 +304,7 @@ bool access_log_reconfigure(struct access_log *log, const struct config *config,
 {
     const char *wanted = config->log.access;
     if (config->log.enabled == log->enabled && str_equal(str_from(wanted), str_from(log->path))) {
-        access_log_reopen(log);
+        access_log_reopen(log, &(struct error){0});
         return true;
     }
     char *path = wanted ? mem_strdup(wanted) : NULL;

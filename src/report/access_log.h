@@ -41,7 +41,7 @@ MUST_CHECK bool access_log_reconfigure(struct access_log *log, const struct conf
                                        struct error *error);
 
 /* Follows a rotation. If the path cannot be opened, warns and keeps the old file. */
-void access_log_reopen(struct access_log *log);
+bool access_log_reopen(struct access_log *log, struct error *error);
 
 /* Writes what is queued, then frees the log and its queues. No thread may be adding lines. */
 void access_log_close(struct access_log *log);

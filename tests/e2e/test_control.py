@@ -194,6 +194,19 @@ def test_rotate_reopens_the_log(origin, proxy, ctl):
     assert proxy.log.next().url == origin.url("/after")
 
 
+def test_a_rotation_that_fails_is_an_error(origin, proxy, ctl):
+    proxy.start()
+    old = proxy.log.path.rename(proxy.folder / "old.log")
+    proxy.log.path.mkdir()
+
+    result = ctl.run("rotate", status=1)
+
+    proxy.log.path.rmdir()
+    assert "still writing to the old file" in result.stderr and not result.stdout
+    proxy.get(origin.url("/after"))
+    eventually(lambda: "/after" in old.read_text(), "the line")
+
+
 def test_connections_shows_what_each_client_is_doing(origin, server, proxy, ctl):
     gate = Gate()
     url = origin.serve("/slow", reply(after=gate))

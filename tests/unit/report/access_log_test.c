@@ -185,9 +185,9 @@ TEST(a_reopen_divides_lines_exactly)
     open_log(NULL);
     add_to(queue, 3);
     ck_assert_int_eq(rename("access.log", "old"), 0);
-    access_log_reopen(the_log);
+    access_log_reopen(the_log, &(struct error){0});
     add_to(queue, 2);
-    access_log_reopen(the_log);
+    access_log_reopen(the_log, &(struct error){0});
     add_to(queue, 2);
     access_log_close(the_log);
     ck_assert_uint_eq(lines_in("old"), 3);
@@ -215,7 +215,7 @@ TEST(rotation_under_load_loses_nothing)
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         names[i][0] = (char)('a' + i);
         ck_assert_int_eq(rename("access.log", names[i]), 0);
-        access_log_reopen(the_log);
+        access_log_reopen(the_log, &(struct error){0});
         usleep(500);
     }
     for (size_t i = 0; i < COUNT_OF(workers); i++)
@@ -233,7 +233,7 @@ TEST(a_failed_reopen_or_reconfiguration_keeps_the_old_file)
     send_warnings_to_file();
     open_log(NULL);
     ck_assert(rename("access.log", "old") == 0 && mkdir("access.log", 0700) == 0);
-    access_log_reopen(the_log);
+    access_log_reopen(the_log, &(struct error){0});
     ck_assert(warned("access.log: Is a directory; still writing to the old file"));
     ck_assert(access_log_reconfigure(the_log, &config, &error));
     config.log.access = "missing/log";
