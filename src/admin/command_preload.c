@@ -179,15 +179,16 @@ static struct address own_port(const struct address_list *listen)
 static bool ask(struct preload *preload)
 {
     const struct config *config = preload->session->config;
+    const struct address_list *listening = &preload->session->listening;
     struct buf request = {.arena = &preload->arena};
     exchange_write_request(&request, &preload->target.url, true);
     buf_add(&request, STR("\r\n"));
-    if (request.failed || !config->listen.count)
+    if (request.failed || !listening->count)
         return conclude(preload, PRELOAD_FAILED,
                         request.failed ? STR("out of memory") : STR("the proxy has no port"));
     /* The proxy's own time limits come first, and give better reasons. */
     usec_t patience = 2 * (config->dns.timeout + config->timeouts.connect + config->timeouts.read);
-    exchange_start(&preload->exchange, &(struct address_set){{own_port(&config->listen)}, 1},
+    exchange_start(&preload->exchange, &(struct address_set){{own_port(listening)}, 1},
                    buf_str(&request), patience, &preload->arena, preload->task);
     return go_to(preload, await_head);
 }

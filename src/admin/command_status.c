@@ -41,9 +41,9 @@ static void print_status(struct session *session, const struct stats *stats)
                   "Running:", getpid(), copy_format_time(stats->uptime).text,
                   session->proxy->worker_count, PLURAL(session->proxy->worker_count));
     session_print(session, LABEL "%s", "Config:", config->path ? config->path : "the defaults");
-    for (size_t i = 0; i < config->listen.count; i++)
+    for (size_t i = 0; i < session->listening.count; i++)
         session_print(session, LABEL "%s",
-                      "Listening:", address_format(&config->listen.items[i]).text);
+                      "Listening:", address_format(&session->listening.items[i]).text);
     session_print(session, LABEL "%" PRIu64 " open, %" PRIu64 " in all",
                   "Connections:", stats->totals.values[COUNTER_CONNECTIONS_OPEN],
                   stats->totals.values[COUNTER_CONNECTIONS_ACCEPTED]);
@@ -68,8 +68,8 @@ static void write_status(struct session *session, const struct stats *stats)
     json_text(json, "config", str_from(config->path));
     json_count(json, "workers", session->proxy->worker_count);
     json_open(json, "listen", '[');
-    for (size_t i = 0; i < config->listen.count; i++)
-        json_text(json, NULL, str_from(address_format(&config->listen.items[i]).text));
+    for (size_t i = 0; i < session->listening.count; i++)
+        json_text(json, NULL, str_from(address_format(&session->listening.items[i]).text));
     json_close(json, ']');
     stats_json_add_summary(json, &stats->traffic);
     for (size_t i = 0; i < COUNTER_COUNT; i++)

@@ -4,6 +4,7 @@
 #include "admin/control_socket.h"
 #include "base/mem.h"
 #include "base/text.h"
+#include "proxy/acceptor.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -260,7 +261,9 @@ struct session *session_start(const struct session_host *host, int fd)
                                 .fd = fd,
                                 .alarm = eventfd(0, EFD_CLOEXEC)};
     sem_init(&session->errand_done, 0, 0);
-    if (session->alarm >= 0 && spawn(session))
+    if (session->alarm >= 0 &&
+        acceptor_addresses(host->proxy->acceptor, &session->arena, &session->listening) &&
+        spawn(session))
         return session;
     session_free(session);
     return NULL;

@@ -20,7 +20,8 @@ struct session_host {
 struct session {
     const struct session_host *host;
     struct proxy *proxy;
-    struct config *config; /* as it was when the session began */
+    struct config *config;         /* as it was when the session began */
+    struct address_list listening; /* likewise */
     struct arena arena;
     struct buf line;    /* output, until session_end_line */
     struct error error; /* why the command failed; empty if its output says so */

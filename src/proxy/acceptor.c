@@ -108,6 +108,17 @@ void acceptor_list(struct acceptor *acceptor, struct listeners *listeners)
             listeners->fds[listeners->count++] = port->fd;
 }
 
+bool acceptor_addresses(struct acceptor *acceptor, struct arena *arena,
+                        struct address_list *addresses)
+{
+    struct buf items = {.arena = arena};
+    LIST_EACH(port, &acceptor->ports, struct port, link)
+        buf_add_bytes(&items, &port->address, sizeof port->address);
+    *addresses = (struct address_list){.items = (struct address *)items.data,
+                                       .count = items.len / sizeof(struct address)};
+    return !items.failed;
+}
+
 void acceptor_give(struct acceptor *acceptor, uid_t user)
 {
     LIST_EACH(port, &acceptor->prepared, struct port, link)

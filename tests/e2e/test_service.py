@@ -69,7 +69,7 @@ def test_under_systemd_a_successor_is_detached_and_may_still_fail(proxy, service
     client.close()
 
 
-def test_activated_sockets_replace_listen_for_good(proxy, service, closed_port):
+def test_activated_sockets_replace_listen_for_good(origin, proxy, service, closed_port):
     with listen("127.0.0.1", proxy.port) as held:
         activate = f'exec 3<&{held.fileno()}; LISTEN_PID=$$ LISTEN_FDS=1 exec "$@"'
         waiting = Client("127.0.0.1", proxy.port).ask("GET", "/healthz")
@@ -81,6 +81,8 @@ def test_activated_sockets_replace_listen_for_good(proxy, service, closed_port):
     service.reload(listen=[closed_port.authority])
     service.upgrade()
     assert proxy.get("/healthz").status == 200
+    assert service.control("fetch", origin.serve("/", reply("ok", FRESH))).returncode == 0
+    assert re.findall(r"Listening: +(.*)", service.control("status").stdout) == [proxy.authority]
     with pytest.raises(ConnectionError):
         Client("127.0.0.1", closed_port.number)
 
