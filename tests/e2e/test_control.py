@@ -185,6 +185,25 @@ def test_reload_applies_rules_and_names_what_needs_a_restart(origin, proxy, ctl)
     assert proxy.get(origin.url()).status == 403
 
 
+def test_upgrade_reports_its_outcome_and_cuts_other_commands_short(origin, proxy, service):
+    service.start()
+    service.install("exit 3")
+    failed = service.control("upgrade")
+    assert failed.returncode == 1 and "exited with status 3" in failed.stderr
+    service.install()
+    gate = Gate()
+    with Control(proxy).spawn("fetch", origin.serve("/", reply(after=gate))) as fetch:
+        gate.reached()
+
+        result = service.control("--json", "upgrade")
+
+        assert service.verdict() is None
+        gate.open()
+        assert "cut short" in fetch.communicate(timeout=PATIENCE)[1] and fetch.returncode == 1
+    assert json.loads(result.stdout) == {"ok": True, "warning": None}
+    assert json.loads(service.control("--json", "status").stdout)["pid"] == service.pid
+
+
 def test_rotate_reopens_the_log(origin, proxy, ctl):
     proxy.start()
     os.rename(proxy.log.path, proxy.folder / "old.log")

@@ -1,7 +1,9 @@
 """The daemon under a service manager, and reloads and upgrades under load."""
 import contextlib
+import ctypes
 import itertools
 import os
+import pathlib
 import re
 import signal
 import socket
@@ -25,13 +27,13 @@ LONG = "WEBCACHE_TEST_LONG" in os.environ
 @pytest.fixture
 def systemd(proxy):
     """Waits for a line on the notification socket, and returns its match."""
-    def hear(pattern):
+    def hear(pattern, timeout=PATIENCE):
+        sock.settimeout(timeout)
         while not (match := re.search(f"^{pattern}$", sock.recv(4096).decode(), re.MULTILINE)):
             pass
         return match
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
         sock.bind(str(proxy.folder / "notify"))
-        sock.settimeout(PATIENCE)
         proxy.give(proxy.folder / "notify")
         proxy.environment["NOTIFY_SOCKET"] = sock.getsockname()
         yield hear
@@ -50,6 +52,36 @@ def test_systemd_follows_a_reload_an_upgrade_and_a_stop(proxy, service, systemd)
     service.signal(signal.SIGTERM)
     assert systemd("STOPPING=1")
     eventually(lambda: not service.running(), "every process to end")
+
+
+@contextlib.contextmanager
+def frozen(pid, name):
+    """Holds one thread still, as a debugger does."""
+    def trace(request):
+        if ctypes.CDLL(None).ptrace(request, thread, None, None) != 0:
+            pytest.skip("threads cannot be traced here")
+    seize, interrupt, detach, any_thread = 0x4206, 0x4207, 17, 0x40000000
+    thread = max(int(task.name) for task in pathlib.Path(f"/proc/{pid}/task").iterdir()
+                 if (task / "comm").read_text().startswith(name))
+    trace(seize)
+    trace(interrupt)
+    os.waitpid(thread, any_thread)
+    try:
+        yield
+    finally:
+        trace(detach)
+
+
+def test_the_watchdog_goes_unfed_while_a_worker_is_stuck(proxy, service, systemd):
+    proxy.environment["WATCHDOG_USEC"] = "100000"
+    service.start()
+    assert systemd("READY=1") and systemd("WATCHDOG=1")
+
+    with frozen(service.pid, "worker"), pytest.raises(TimeoutError):
+        for _ in range(20):  # more than can be queued, and fewer than a second brings
+            systemd("WATCHDOG=1", timeout=0.3)
+
+    assert systemd("WATCHDOG=1")
 
 
 def test_under_systemd_a_successor_is_detached_and_may_still_fail(proxy, service, systemd):
