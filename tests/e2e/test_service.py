@@ -77,9 +77,12 @@ def test_the_watchdog_goes_unfed_while_a_worker_is_stuck(proxy, service, systemd
     service.start()
     assert systemd("READY=1") and systemd("WATCHDOG=1")
 
-    with frozen(service.pid, "worker"), pytest.raises(TimeoutError):
-        for _ in range(20):  # more than can be queued, and fewer than a second brings
-            systemd("WATCHDOG=1", timeout=0.3)
+    with frozen(service.pid, "worker"):
+        with pytest.raises(TimeoutError):
+            for _ in range(20):  # more than can be queued
+                systemd("WATCHDOG=1", timeout=1.2)  # longer than the dashboard's tick
+        service.first.wait_for("of 2 workers do not answer")
+        assert service.control("status").returncode == 0
 
     assert systemd("WATCHDOG=1")
 
