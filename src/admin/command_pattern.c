@@ -26,16 +26,30 @@ static bool cut_host(struct str url, struct http_host *host, uint16_t *port)
     return http_host_parse(str_between(authority.data, colon), host);
 }
 
+static bool is_regex(struct str text)
+{
+    return str_starts_with(text, STR("^")) || str_starts_with(text, STR(".*")) ||
+           str_ends_with(text, STR("$")) || str_find(text, '\\');
+}
+
+static bool read_plain(struct session *session, struct str text, struct pattern *pattern)
+{
+    struct buf raw = {.arena = &session->arena}, escaped = raw;
+    target_escape(&raw, text, false);
+    target_escape(&escaped, text, true);
+    pattern->raw = buf_str(&raw);
+    pattern->escaped = buf_str(&escaped);
+    pattern->kind = str_find(text, '*') ? PATTERN_WILDCARD : PATTERN_TEXT;
+    if (!cut_host(text, &pattern->host, &pattern->port))
+        pattern->host.len = 0;
+    return !(raw.failed || escaped.failed) || error_set(&session->error, "out of memory");
+}
+
 static bool read_pattern(struct session *session, struct str text, struct pattern *pattern)
 {
-    *pattern = (struct pattern){.config = session->config, .text = text};
-    if (!str_starts_with(text, STR("^")) && !str_ends_with(text, STR("$")) &&
-        !str_find(text, '\\')) {
-        pattern->kind = str_find(text, '*') ? PATTERN_WILDCARD : PATTERN_TEXT;
-        if (!cut_host(text, &pattern->host, &pattern->port))
-            pattern->host.len = 0;
-        return true;
-    }
+    *pattern = (struct pattern){.config = session->config};
+    if (!is_regex(text))
+        return read_plain(session, text, pattern);
     pattern->kind = PATTERN_REGEX;
     if (!(pattern->regex = set_new(&regex_set_type, &session->arena)))
         return error_set(&session->error, "out of memory");
@@ -110,6 +124,14 @@ static bool wildcard_matches(struct str wanted, struct str url, const char *path
     }
 }
 
+static bool plain_matches(struct str wanted, struct str url, bool floats)
+{
+    struct str bare = without_scheme(url);
+    const char *slash = str_find(bare, '/'), *path = slash ? slash : url.data;
+    return wildcard_matches(wanted, url, path, floats) ||
+           (!floats && wildcard_matches(wanted, bare, path, false));
+}
+
 static bool url_matches(struct pattern *pattern, struct str url)
 {
     if (pattern->kind == PATTERN_HOST)
@@ -119,11 +141,10 @@ static bool url_matches(struct pattern *pattern, struct str url)
         pattern->met_limit |= answer == ACL_FAILED;
         return answer == ACL_YES;
     }
-    struct str bare = without_scheme(url);
-    const char *slash = str_find(bare, '/'), *path = slash ? slash : url.data;
     bool floats = pattern->kind == PATTERN_TEXT;
-    return wildcard_matches(pattern->text, url, path, floats) ||
-           (!floats && wildcard_matches(pattern->text, bare, path, false));
+    return plain_matches(pattern->raw, url, floats) ||
+           (pattern->escaped.len != pattern->raw.len &&
+            plain_matches(pattern->escaped, url, floats));
 }
 
 /* A shared key stands for its file's URL on every mirror. */

@@ -12,8 +12,8 @@ struct pattern {
         PATTERN_HOST,
     } kind;
     const struct config *config;
-    struct str text;
-    struct http_host host; /* empty unless the text starts with one */
+    struct str raw, escaped; /* as clients send it: letters beyond ASCII may be either */
+    struct http_host host;   /* empty unless the text starts with one */
     struct regex_set *regex;
     uint16_t port; /* 0 for any */
     bool with_subdomains;

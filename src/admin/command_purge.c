@@ -39,7 +39,9 @@ static bool purge_named(struct session *session, const struct invocation *call, 
         return error_set(&session->error, "out of memory");
     for (size_t i = 0; i < call->operand_count; i++)
         if (!target_read_operand(session, call->operands[i], &targets[i]))
-            return false;
+            return strchr(call->operands[i], '*') &&
+                   error_set(&session->error, "\"%.200s\" is not a URL; a wildcard needs --pattern",
+                             call->operands[i]);
     for (size_t i = 0; i < call->operand_count; i++) {
         if (!session_goes_on(session))
             return false;

@@ -23,18 +23,23 @@ static bool has_scheme(struct str text)
     return str_ends_with(scheme, STR(":")) && str_starts_with(text, STR("/"));
 }
 
+void target_escape(struct buf *out, struct str text, bool non_ascii_too)
+{
+    for (size_t i = 0; i < text.len; i++) {
+        uint8_t byte = (uint8_t)text.data[i];
+        if (byte == ' ' || (byte >= 0x80 && non_ascii_too))
+            buf_printf(out, "%%%02X", byte);
+        else
+            buf_add_char(out, (char)byte);
+    }
+}
+
 static struct str spell_out(struct str text, bool escape_non_ascii, struct arena *arena)
 {
     struct buf url = buf_in_arena(arena, text.len + sizeof "http://");
     if (!has_scheme(text))
         buf_add(&url, STR("http://"));
-    for (size_t i = 0; i < text.len; i++) {
-        uint8_t byte = (uint8_t)text.data[i];
-        if (byte == ' ' || (byte >= 0x80 && escape_non_ascii))
-            buf_printf(&url, "%%%02X", byte);
-        else
-            buf_add_char(&url, (char)byte);
-    }
+    target_escape(&url, text, escape_non_ascii);
     return url.failed ? (struct str){0} : buf_str(&url);
 }
 

@@ -48,3 +48,6 @@ uint64_t target_largest_body(const struct config *config);
 
 /* Appends a rule and its place: "deny ads" (/etc/webcache.yaml:12). NULL is no rule. */
 void target_cite_rule(struct buf *out, const struct rule *rule);
+
+/* Percent-encodes spaces, as a client does with what a person types. */
+void target_escape(struct buf *out, struct str text, bool non_ascii_too);

@@ -33,7 +33,7 @@ static void print_help(FILE *out)
         fprintf(out, "  %-13s%s\n", spelling, flag->help);
     }
     fputs("\nA PATTERN is text to find in a URL, a whole URL with * for any text, or, if it has\n"
-          "a leading ^, a final $ or a backslash, a regular expression.\n",
+          "a leading ^ or .*, a final $ or a backslash, a regular expression.\n",
           out);
 }
 

@@ -57,6 +57,8 @@ def test_patterns_and_hosts_choose_urls(origin, proxy, dns, ctl):
         ([r"(?i)\.jpg\b"], [0, 1, 2]),
         (["^http://[bw]"], [2, 3]),
         (["--pattern", "test$"], [3]),
+        ([".*"], [0, 1, 2, 3]),
+        ([".*/d/.*jpg"], [2]),
         (["--host", "A.test."], [0, 1]),
         (["--host", f"http://a.test:{origin.port}/"], [0, 1]),
         (["--host", "a.test:80"], []),
@@ -64,6 +66,17 @@ def test_patterns_and_hosts_choose_urls(origin, proxy, dns, ctl):
         (["--host=*.a.test"], [0, 1, 2]),
     ]:
         assert ctl.urls(*words) == sorted(urls[i] for i in chosen), words
+
+
+def test_a_pattern_matches_what_clients_make_of_spaces_and_accents(origin, proxy, ctl):
+    origin.serve("*", reply("", FRESH))
+    url = origin.url("/Caf%C3%A9%20menu.pdf")
+    proxy.get(url)
+    proxy.get(origin.url("/other.pdf"))
+
+    for pattern in ["Café menu", " menu", "*/Café *.pdf", "%A9%20"]:
+        assert ctl.urls(pattern) == [url], pattern
+    assert "a wildcard needs --pattern" in ctl.error("purge", "*")
 
 
 def test_control_characters_never_reach_the_terminal(origin, proxy, ctl):
