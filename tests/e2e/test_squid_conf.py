@@ -120,3 +120,12 @@ def test_squids_files_stay_and_the_control_socket_is_found(origin, proxy):
     subprocess.run([CONTROL, "-f", proxy.config, "status"], check=True)
     assert (proxy.folder / "squid.control").is_socket() and (proxy.folder / "webcache").is_dir()
     assert theirs.read_text() == "Squid's"
+
+
+def test_a_pid_file_too_deep_for_a_socket_is_only_a_warning(proxy):
+    proxy.config = proxy.folder / "squid.conf"
+    proxy.config.write_text(f"pid_filename {proxy.folder}/{'x' * 100}.pid\n")
+
+    process = proxy.spawn("-k", "parse")
+
+    assert process.wait() == 0 and "too long for a control socket" in process.stderr

@@ -1,6 +1,8 @@
 /* The process: its user, its name and its files. */
 #include "config/squid/directive.h"
 
+#include <sys/un.h>
+
 #define DEFAULT_PID_FILE "/run/squid.pid"
 
 static void translate_pid_file(struct translation *t)
@@ -28,7 +30,11 @@ static void finish(struct translation *t)
     tree_set(t, t->root, "pid_file", path);
     if (str_ends_with(path, STR(".pid")))
         path.len -= strlen(".pid");
-    tree_set(t, t->root, "control_socket", squid_format(t, "%.*s.control", STR_ARG(path)));
+    struct str control = squid_format(t, "%.*s.control", STR_ARG(path));
+    if (control.len < sizeof((struct sockaddr_un){0}.sun_path))
+        tree_set(t, t->root, "control_socket", control);
+    else
+        squid_warn(t, "the PID file's path is too long for a control socket beside it");
 }
 
 // clang-format off
