@@ -83,7 +83,8 @@ int main(int argc, char **argv)
     if (optind < argc)
         diag(DIAG_ERROR, "unexpected \"%s\"; a configuration file goes after -f", argv[optind]);
     else if (action && strcmp(action, "parse") != 0)
-        diag(DIAG_ERROR, "-k knows only \"parse\", not \"%s\"", action);
+        diag(DIAG_ERROR, "-k knows only \"parse\", not \"%s\"; use webcachectl or a signal",
+             action);
     else
         return run(&options, action != NULL);
     return EXIT_USAGE;
