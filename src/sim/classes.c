@@ -16,6 +16,7 @@ static int classify(const struct class_list *list, const struct trace *trace,
                           .port = 80,
                           .url = object->url,
                           .path = object->url,
+                          .time = (usec_t)(fmin(fmax(request->time, -1e12), 1e12) * 1e6),
                           .media_type = str_trim(str_cut(&media_type, ';')),
                           .server_settled = true,
                           .response_settled = true};

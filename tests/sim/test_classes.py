@@ -42,6 +42,19 @@ def test_a_hit_counts_for_the_class_that_asked(config):
     assert result["weighted_deviation"] == 0.25
 
 
+def test_a_class_may_go_by_the_time_of_the_request(config, monkeypatch):
+    monkeypatch.setenv("TZ", "XXX-2")
+    path = config("""
+        acls: {lessons: {time: "H 09:00-15:00"}}
+        classes: [{name: lessons, when: lessons, target: 1}, {name: rest, target: 1}]""")
+    hours = [6, 7, 12, 14, 24 + 8]  # in UTC, from the epoch, which was a Thursday
+    trace = HEADER + "".join(f"{hour * 3600},http://a.example/,100,,\n" for hour in hours)
+
+    result, = run("-f", path, stdin=trace)
+
+    assert [c["requests"] for c in result["classes"]] == [2, 3]
+
+
 def test_off_only_measures(config, zipf):
     flags = "--policy", "auto,gdsf,offline", "--size", "10%"
     measured = run("-f", config(TWO_CLASSES % (9, 1, "mode: off")), *flags, stdin=zipf)
