@@ -11,10 +11,10 @@ static void *join(struct reader *reader, const void *first, size_t first_size, c
                   size_t second_size)
 {
     char *both = reader_alloc(reader, first_size + second_size);
-    if (both) {
+    if (both && first)
         memcpy(both, first, first_size);
+    if (both && second)
         memcpy(both + first_size, second, second_size);
-    }
     return both;
 }
 
@@ -43,6 +43,7 @@ static bool take_rules(struct reader *reader, struct config *config, const struc
                              "them, write mirrors: {%s: [HOST/FOLDER]}",
                              name, name);
     }
+    ASSERT(preset->cache.refresh);
     config->acl_needs |= preset->acl_needs;
     return APPEND(reader, &config->cache.keys, &preset->cache.keys) &&
            APPEND(reader, (struct refresh_list *)config->cache.refresh, preset->cache.refresh);

@@ -8,14 +8,14 @@ const struct topic *const squid_topics[] = {
     &topic_peers,  &topic_adaptation, &topic_tuning,  NULL,
 };
 
-#define EACH_ROW(row, table) for (__auto_type row = (table); (row) && (row)->names; (row)++)
+#define EACH_ROW(row, table) for (__auto_type(row) = (table); (row) && (row)->names; (row)++)
 
 const struct directive *squid_find_directive(struct str name, size_t *topic)
 {
     for (*topic = 0; squid_topics[*topic]; ++*topic)
         EACH_ROW(row, squid_topics[*topic]->directives)
-    if (squid_is(name, row->names))
-        return row;
+            if (squid_is(name, row->names))
+                return row;
     return NULL;
 }
 
@@ -23,8 +23,8 @@ const struct squid_acl_type *squid_find_acl_type(struct str name)
 {
     for (size_t i = 0; squid_topics[i]; i++)
         EACH_ROW(row, squid_topics[i]->acl_types)
-    if (squid_is(name, row->names))
-        return row;
+            if (squid_is(name, row->names))
+                return row;
     return NULL;
 }
 
@@ -50,7 +50,7 @@ void squid_unknown_directive(struct translation *t)
     try_names(&spelling, "include");
     for (size_t i = 0; squid_topics[i] && t->problem_count < SQUID_MAX_MESSAGES; i++)
         EACH_ROW(row, squid_topics[i]->directives)
-    try_names(&spelling, row->names);
+            try_names(&spelling, row->names);
     t->name = STR("");
     report_unknown(t, &spelling, "directive");
 }
@@ -60,7 +60,7 @@ void squid_unknown_acl_type(struct translation *t, struct str name)
     struct spelling spelling = {.given = name};
     for (size_t i = 0; squid_topics[i]; i++)
         EACH_ROW(row, squid_topics[i]->acl_types)
-    try_names(&spelling, row->names);
+            try_names(&spelling, row->names);
     report_unknown(t, &spelling, "ACL type");
 }
 
@@ -95,8 +95,7 @@ void squid_describe(struct buf *out)
 {
     buf_add(out, STR("### ACL types\n\n| Type | Support | Note |\n|---|---|---|\n"));
     for (size_t i = 0; squid_topics[i]; i++) {
-        EACH_ROW(row, squid_topics[i]->acl_types)
-        {
+        EACH_ROW(row, squid_topics[i]->acl_types) {
             start_row(out, row->names, row->translate ? "honoured" : "unsupported", row->note);
             buf_add(out, STR(" |\n"));
         }
@@ -106,6 +105,6 @@ void squid_describe(struct buf *out)
             buf_printf(out, "\n### %s\n\n| Directive | Support | Note |\n|---|---|---|\n",
                        squid_topics[i]->title);
         EACH_ROW(row, squid_topics[i]->directives)
-        describe_directive(out, row);
+            describe_directive(out, row);
     }
 }
