@@ -1,6 +1,7 @@
 #include "rules/acl_types.h"
 
 #include "base/spelling.h"
+#include "http/host.h"
 #include "rules/domain_set.h"
 #include "rules/group_set.h"
 #include "rules/header_set.h"
@@ -9,6 +10,8 @@
 #include "rules/regex_set.h"
 #include "rules/time_set.h"
 #include "rules/word_set.h"
+
+#include <stdio.h>
 
 static enum acl_answer yes_if(bool matches)
 {
@@ -62,7 +65,11 @@ static enum acl_answer test_media_type(const void *values, const struct facts *f
 
 static enum acl_answer test_host(const void *values, const struct facts *facts)
 {
-    return regex_set_search(values, facts->host);
+    char text[sizeof "[]" + HTTP_MAX_HOST_LEN];
+    if (!str_find(facts->host, ':'))
+        return regex_set_search(values, facts->host);
+    snprintf(text, sizeof text, "[%.*s]", STR_ARG(facts->host));
+    return regex_set_search(values, str_from(text));
 }
 
 static enum acl_answer test_time(const void *values, const struct facts *facts)
@@ -82,7 +89,7 @@ static enum acl_answer test_referer(const void *values, const struct facts *fact
 
 static enum acl_answer test_request_type(const void *values, const struct facts *facts)
 {
-    return header_search(&facts->fields, STR("Content-Type"), values);
+    return header_search_or_empty(&facts->fields, STR("Content-Type"), values);
 }
 
 static enum acl_answer test_request_header(const void *values, const struct facts *facts)
@@ -155,14 +162,15 @@ const struct acl_type acl_types[] = {
      "A regular expression for the response's media type, such as ^video/, in any letter case. "
      "Not for access rules, which are decided before there is a response."},
     {"dstdom_regex", &regex_set_type, test_host, 0,
-     "A regular expression for the host in the URL, which is in lower case."},
+     "A regular expression for the host in the URL, which is in lower case. An IPv6 address has "
+     "its brackets."},
     {"time", &time_set_type, test_time, 0,
      "Days, hours or both, in local time: MTWHF 09:00-17:00. The days are S, M, T, W, H, F and A, "
      "from Sunday, and D for weekdays. The last minute is included."},
     {"browser", &regex_set_type, test_browser, 0, "A regular expression for User-Agent."},
     {"referer_regex", &regex_set_type, test_referer, 0, "A regular expression for Referer."},
     {"req_mime_type", &regex_set_type, test_request_type, 0,
-     "A regular expression for the request's Content-Type."},
+     "A regular expression for the request's Content-Type, which is empty if there is none."},
     {"req_header", &header_set_type, test_request_header, 0,
      "The name of a request's field, a space and a regular expression: Accept ^image/. Repeated "
      "fields are joined by commas."},

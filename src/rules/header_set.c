@@ -69,8 +69,8 @@ static void join(struct joined *joined, struct str value)
     joined->text = joined->count++ ? buf_str(&joined->copy) : value;
 }
 
-enum acl_answer header_search(const struct fields *fields, struct str name,
-                              const struct regex_set *regexes)
+static enum acl_answer search(const struct fields *fields, struct str name,
+                              const struct regex_set *regexes, bool must_exist)
 {
     struct joined joined = {0};
     for (size_t i = 0; fields->head && i < fields->head->field_count; i++)
@@ -81,12 +81,24 @@ enum acl_answer header_search(const struct fields *fields, struct str name,
         if (str_equal_nocase(str_cut(&line, ':'), name))
             join(&joined, str_trim(line));
     }
-    if (!joined.count)
+    if (!joined.count && must_exist)
         return ACL_NO;
     enum acl_answer answer =
         joined.copy.failed ? ACL_FAILED : regex_set_search(regexes, joined.text);
     buf_free(&joined.copy);
     return answer;
+}
+
+enum acl_answer header_search(const struct fields *fields, struct str name,
+                              const struct regex_set *regexes)
+{
+    return search(fields, name, regexes, true);
+}
+
+enum acl_answer header_search_or_empty(const struct fields *fields, struct str name,
+                                       const struct regex_set *regexes)
+{
+    return search(fields, name, regexes, false);
 }
 
 enum acl_answer header_set_search(const struct header_set *set, const struct fields *fields)

@@ -12,3 +12,7 @@ enum acl_answer header_set_search(const struct header_set *set, const struct fie
 /* Searches the values of the fields called `name`, joined by commas. No field is no match. */
 enum acl_answer header_search(const struct fields *fields, struct str name,
                               const struct regex_set *regexes);
+
+/* As header_search, but a missing field counts as an empty one. */
+enum acl_answer header_search_or_empty(const struct fields *fields, struct str name,
+                                       const struct regex_set *regexes);

@@ -40,7 +40,7 @@ def values_by_type(ports):
         "urlpath_regex": REGEXES,
         "browser": ["^curl", "mozilla", r"\(X11\)$"],
         "referer_regex": [r"a\.test", "/D$"],
-        "req_mime_type": ["^text/plain", "charset", "Plain$"],
+        "req_mime_type": ["^text/plain", "charset", "Plain$", "^$"],
         "req_header X-Team": ["^red$", "blue", "[[:space:]]7"],
         "rep_mime_type": ["."],
     }
