@@ -38,8 +38,8 @@ static const char *find_in(struct str text, const char *path, struct arena *aren
                            struct error *error)
 {
     const struct node *root =
-        squid_detect(text) ? squid_translate(text, path, SQUID_TO_LOCATE, arena, arena, error)
-                           : yaml_tree_parse(text, path, arena, error);
+        squid_detect(text, path) ? squid_translate(text, path, SQUID_TO_LOCATE, arena, arena, error)
+                                 : yaml_tree_parse(text, path, arena, error);
     if (!root && !memmem(text.data, text.len, KEY, strlen(KEY)))
         return CONTROL_DEFAULT_PATH;
     if (!root && !(root = parse_line_alone(text, path, arena)))

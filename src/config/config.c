@@ -27,9 +27,10 @@ static bool read_text(struct config *config, struct str text, struct error *erro
 {
     struct arena tree = {0};
     struct reader reader = {
-        .root = squid_detect(text) ? squid_translate(text, config->path, SQUID_TO_SERVE, &tree,
-                                                     &config->arena, error)
-                                   : yaml_tree_parse(text, config->path, &tree, error),
+        .root =
+            squid_detect(text, config->path)
+                ? squid_translate(text, config->path, SQUID_TO_SERVE, &tree, &config->arena, error)
+                : yaml_tree_parse(text, config->path, &tree, error),
         .arena = &config->arena,
         .scope = {.arena = &config->arena},
         .error = error,

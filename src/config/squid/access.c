@@ -1,5 +1,6 @@
 /* Defining ACLs, and the rules that use them. */
 #include "config/squid/directive.h"
+#include "config/squid/syntax.h"
 
 /* In YAML, "manager" names the clients that may see reports, so Squid's needs another name. */
 #define MANAGER_IN_YAML "manager_urls"
@@ -57,11 +58,21 @@ static struct squid_acl *find_acl(struct translation *t, struct str name)
     return NULL;
 }
 
-/* Old files define what Squid has since built in. */
-static bool adds_nothing(struct str name, struct str type)
+/* Old files define what Squid has since built in. Other values would replace the built-in ones in
+ * Squid 2, and add to them later. */
+static bool restates_builtin(struct translation *t, struct str name, struct str type)
 {
-    return (squid_is(name, "all") && squid_is(type, "src")) ||
-           (squid_is(name, "manager") && squid_is(type, "proto"));
+    bool is_all = squid_is(name, "all") && squid_is(type, "src");
+    if (!is_all && !(squid_is(name, "manager") && squid_is(type, "proto")))
+        return false;
+    bool is_same = !is_all;
+    for (struct str value; (value = squid_word(t)).len;)
+        is_same = is_all ? is_same || squid_is(value, SQUID_EVERY_ADDRESS)
+                         : is_same && squid_is(value, "cache_object");
+    if (!is_same)
+        squid_problem(t, "\"%.*s\" is built in with other values; choose another name",
+                      STR_ARG(name));
+    return true;
 }
 
 static void translate_acl(struct translation *t)
@@ -70,10 +81,8 @@ static void translate_acl(struct translation *t)
     if (!squid_need(t, "a name", &name) || !squid_need(t, "a type", &type_name))
         return;
     const struct squid_acl_type *type = squid_find_acl_type(type_name);
-    if (adds_nothing(name, type_name)) {
-        t->rest = STR("");
+    if (restates_builtin(t, name, type_name))
         return;
-    }
     if (squid_is(name, "all " MANAGER_IN_YAML) || name.data[0] == '!') {
         squid_problem(t, "choose another name than \"%.*s\"", STR_ARG(name));
         return;
@@ -112,6 +121,20 @@ const struct squid_acl *squid_use_acl(struct translation *t, struct str word)
     return acl && acl->map ? acl : NULL;
 }
 
+struct drift squid_drift(struct translation *t, struct str names)
+{
+    struct drift drift = {0};
+    for (struct str name; (name = str_cut_word(&names)).len && name.data[0] != '#';) {
+        bool negated = name.data[0] == '!';
+        const struct squid_acl *acl = find_acl(t, str_skip(name, negated));
+        if (acl) {
+            drift.matches_less |= negated ? acl->drift.matches_more : acl->drift.matches_less;
+            drift.matches_more |= negated ? acl->drift.matches_less : acl->drift.matches_more;
+        }
+    }
+    return drift;
+}
+
 struct str squid_condition(struct translation *t, enum rule_time time)
 {
     struct buf text = {.arena = t->arena};
@@ -138,8 +161,9 @@ void squid_add_rule(struct translation *t, struct squid_rules *rules, const char
                     enum rule_time time)
 {
     struct str action = squid_word(t), names = str_trim(t->rest);
-    if (!squid_is(action, "allow deny")) {
-        squid_problem(t, "write allow or deny, and then names of ACLs");
+    /* Squid passes over a line with "Allow", so to follow it might let more in. */
+    if (!str_equal(action, STR("allow")) && !str_equal(action, STR("deny"))) {
+        squid_problem(t, "write allow or deny in lower case, and then names of ACLs");
         return;
     }
     if (!names.len || names.data[0] == '#') {
@@ -162,14 +186,29 @@ void squid_end_rules(struct translation *t, struct squid_rules *rules, bool no_m
             ->place = rules->last_place;
 }
 
+struct access_state {
+    struct squid_rules rules;
+    bool has_warned;
+};
+
 static void translate_http_access(struct translation *t)
 {
-    squid_add_rule(t, t->state, "access", BEFORE_RESPONSE);
+    struct access_state *state = t->state;
+    struct str names = t->rest;
+    bool allows = squid_is(str_cut_word(&names), "allow");
+    struct drift drift = squid_drift(t, names);
+    if (!state->has_warned && (allows ? drift.matches_more : drift.matches_less)) {
+        state->has_warned = true;
+        squid_warn(t, "a URL that names an address gets past this rule and others like it, where "
+                      "Squid would look up its name. Add -n to the domain ACLs to accept that. To "
+                      "refuse such URLs, deny an ACL of dstdom_regex -n ^[0-9.]+$|:");
+    }
+    squid_add_rule(t, &state->rules, "access", BEFORE_RESPONSE);
 }
 
 static void finish(struct translation *t)
 {
-    struct squid_rules *rules = t->state;
+    struct squid_rules *rules = &((struct access_state *)t->state)->rules;
     squid_end_rules(t, rules, false);
     if (!rules->list) {
         squid_warn(t, "there is no http_access line, so every request is refused");
@@ -188,5 +227,5 @@ static const struct directive directives[] = {
 };
 // clang-format on
 
-const struct topic topic_access = {"Access", directives, .state_size = sizeof(struct squid_rules),
+const struct topic topic_access = {"Access", directives, .state_size = sizeof(struct access_state),
                                    .finish = finish};

@@ -108,11 +108,26 @@ static void translate_dst(struct translation *t, struct squid_acl *acl)
         tree_set(t, acl->map, "dstdom_regex", STR("^[0-9.]+$|:"));
 }
 
+static void translate_domains(struct translation *t, struct squid_acl *acl)
+{
+    struct values values;
+    if (!begin(t, acl, &values))
+        return;
+    add_words(t, &values);
+    acl->drift.matches_less |= !values.no_lookup;
+}
+
 static void translate_header(struct translation *t, struct squid_acl *acl)
 {
     struct values values;
     struct str header;
-    if (!squid_need(t, "the header's name", &header) || !begin(t, acl, &values))
+    if (!squid_need(t, "the header's name", &header))
+        return;
+    if (squid_is(header, "-i +i")) {
+        squid_problem(t, "the header's name comes first, and then %.*s", STR_ARG(header));
+        return;
+    }
+    if (!begin(t, acl, &values))
         return;
     values.syntax.header = header;
     add_words(t, &values);
@@ -125,21 +140,33 @@ static void translate_time(struct translation *t, struct squid_acl *acl)
     if (!begin(t, acl, &values))
         return;
     struct buf text = {.arena = t->arena};
+    bool has_file = false;
     for (struct word word; squid_next(t, &word);) {
+        has_file |= word.is_file;
         if (word.is_file)
             add_file(t, &values, word.text);
         else
             buf_printf(&text, "%s%.*s", text.len ? " " : "", STR_ARG(word.text));
     }
     t->out_of_memory |= text.failed;
-    if (text.len)
+    if (text.len && has_file)
+        squid_problem(t, "write the days and hours in the file or on this line, not both");
+    else if (text.len)
         add_value(t, &values, buf_str(&text));
     arena_clear(&values.scratch);
 }
 
+static struct node *begin_group(struct translation *t, struct squid_acl *acl)
+{
+    struct drift drift = squid_drift(t, t->rest);
+    acl->drift.matches_less |= drift.matches_less;
+    acl->drift.matches_more |= drift.matches_more;
+    return tree_at(t, acl->map, "any-of", NODE_LIST);
+}
+
 static void translate_any_of(struct translation *t, struct squid_acl *acl)
 {
-    struct node *list = tree_at(t, acl->map, "any-of", NODE_LIST);
+    struct node *list = begin_group(t, acl);
     for (struct word word; squid_next(t, &word);) {
         const struct squid_acl *member = squid_use_acl(t, word.text);
         if (member)
@@ -152,7 +179,7 @@ static void translate_any_of(struct translation *t, struct squid_acl *acl)
 /* The ACLs of one line must all match, and any line will do. */
 static void translate_all_of(struct translation *t, struct squid_acl *acl)
 {
-    struct node *list = tree_at(t, acl->map, "any-of", NODE_LIST);
+    struct node *list = begin_group(t, acl);
     struct str condition = squid_condition(t, WITH_RESPONSE);
     if (condition.len)
         tree_add_text(t, list, condition);
@@ -163,8 +190,8 @@ static const struct squid_acl_type types[] = {
     {"src", translate_acl_words, "Host names are resolved when the file is read."},
     {"dst", translate_dst, "Judges the address that is really connected to."},
     {"localip myip", translate_acl_words, NULL},
-    {"dstdomain", translate_acl_words, "Duplicates and overlaps are allowed."},
-    {"dstdom_regex", translate_acl_words, NULL},
+    {"dstdomain", translate_domains, "Duplicates and overlaps are allowed."},
+    {"dstdom_regex", translate_domains, NULL},
     {"url_regex", translate_acl_words, NULL},
     {"urlpath_regex", translate_acl_words, NULL},
     {"port", translate_acl_words, NULL},

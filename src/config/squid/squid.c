@@ -170,19 +170,21 @@ const struct node *squid_translate(struct str text, const char *file, enum squid
 }
 
 /* Each line votes, so that one slip does not change how the whole file is read. */
-bool squid_detect(struct str text)
+bool squid_detect(struct str text, const char *file)
 {
     long lead = 0;
+    bool is_empty = true;
     while (text.len) {
         struct str line = str_cut(&text, '\n'), first = str_cut_word(&line);
         size_t topic;
         if (!first.len || first.data[0] == '#')
             continue;
+        is_empty = false;
         if (str_ends_with(first, STR(":")) || str_starts_with(str_trim(line), STR(": ")) ||
             str_equal(first, STR("-")))
             lead--;
         else if (str_trim(line).len && !squid_is(first, "workers"))
             lead += squid_is(first, "include") || squid_find_directive(first, &topic);
     }
-    return lead > 0;
+    return is_empty ? str_ends_with(str_from(file), STR(".conf")) : lead > 0;
 }

@@ -18,8 +18,9 @@ enum squid_purpose {
     SQUID_TO_LOCATE, /* silent, and gives a tree whatever problems there are */
 };
 
-/* Whether `text` is more like a squid.conf than like YAML. */
-bool squid_detect(struct str text);
+/* Whether `text` is more like a squid.conf than like YAML. If it says nothing, the name of `file`
+ * decides, so that an emptied squid.conf refuses everyone. `file` may be NULL. */
+bool squid_detect(struct str text, const char *file);
 
 /* `text` is UTF-8. The tree lives in `arena`, and the file names of its places in `names`. Warnings
  * go to stderr. So do the problems, if there are several; `error` then gives the first. */

@@ -61,9 +61,14 @@ enum squid_value squid_syntax_read(struct squid_syntax *syntax, const struct acl
     if (type->values == &network_set_type) {
         if (is_host_name(text))
             return SQUID_VALUE_HOST;
-        if (squid_is(text, "0/0 0.0.0.0/0 0.0.0.0/0.0.0.0 0.0.0.0-255.255.255.255 "
-                           "0.0.0.0-0.0.0.0/0"))
+        if (squid_is(text, SQUID_EVERY_ADDRESS)) {
             text = STR("all");
+        } else if (str_ends_with(text, STR("/0")) || str_ends_with(text, STR("/0.0.0.0"))) {
+            error_set(error,
+                      "Squid takes %.*s for one address; drop the mask, or write all, ipv4 or ipv6",
+                      STR_ARG(str_take(text, 100)));
+            return SQUID_VALUE_WRONG;
+        }
     }
     buf_add(out, text);
     return SQUID_VALUE_PLAIN;

@@ -4,6 +4,9 @@
 #include "base/buf.h"
 #include "rules/acl_types.h"
 
+#define SQUID_EVERY_ADDRESS \
+    "all 0/0 0.0.0.0/0 0.0.0.0/0.0.0.0 0.0.0.0-255.255.255.255 0.0.0.0-0.0.0.0/0"
+
 /* What earlier words have settled. */
 struct squid_syntax {
     bool ignore_case;

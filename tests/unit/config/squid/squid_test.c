@@ -21,11 +21,13 @@ static const char *with_file(const char *before, const char *content, const char
 
 TEST(the_content_decides_the_format)
 {
-    ck_assert(squid_detect(STR("# note: old\nhttp_port 3128\n")));
-    ck_assert(squid_detect(STR("include /etc/squid/conf.d/*\n")));
-    ck_assert(!squid_detect(STR("workers 2\n")));
-    ck_assert(!squid_detect(STR("listen: 3128\nforwarded_for off\n")));
-    ck_assert(!squid_detect(STR("cache : {}\n")));
+    ck_assert(squid_detect(STR("# note: old\nhttp_port 3128\n"), NULL));
+    ck_assert(squid_detect(STR("include /etc/squid/conf.d/*\n"), NULL));
+    ck_assert(!squid_detect(STR("workers 2\n"), NULL));
+    ck_assert(!squid_detect(STR("listen: 3128\nforwarded_for off\n"), NULL));
+    ck_assert(!squid_detect(STR("cache : {}\n"), NULL));
+    ck_assert(!squid_detect(STR("{workers: 2}"), "a.conf") && !squid_detect(STR(""), "a.yaml"));
+    ck_assert(squid_detect(STR("# http_access deny all\n"), "squid.conf"));
 }
 
 TEST(no_match_is_the_opposite_of_the_last_line)
@@ -118,4 +120,27 @@ TEST(groups_may_come_first_but_not_form_a_circle)
         "acls: {g: {all-of: [a, '!localhost']}, a: {method: GET}}\naccess: [allow g]");
     ck_assert(allows(config, "10.0.0.1", GET) && !allows(config, "::1", GET));
     fixture_refused("acls: {a: {any-of: b}, b: {any-of: a}}", "form a circle");
+}
+
+TEST(what_squid_reads_more_narrowly_stops_the_start)
+{
+    fixture_refused("http_access Allow all", "in lower case");
+    fixture_refused("http_access allow localhost\nhttp_access Deny CONNECT", "in lower case");
+    fixture_refused("acl all src 10.0.0.0/8", "choose another name");
+    fixture_refused("acl manager proto HTTP", "choose another name");
+    fixture_refused("acl a src 10.0.0.0/0", "write all, ipv4 or ipv6");
+    fixture_refused("acl a src 10.0.0.0/0.0.0.0", "write all, ipv4 or ipv6");
+    fixture_refused("acl a dst ::/0", "write all, ipv4 or ipv6");
+    fixture_refused("acl a req_header -i Accept x", "the header's name comes first");
+    fixture_refused(with_file("acl a time MTWHF \"", "09:00-17:00", "\""), "not both");
+    fixture_config("acl all src 0.0.0.0/0 ::/0\nacl a src 0/0");
+}
+
+TEST(regexes_see_what_squid_shows_them)
+{
+    const struct config *config =
+        fixture_config("acl a dstdom_regex ^\\[::1]$\nhttp_access deny a");
+    ck_assert(!allows(config, "::1", "GET http://[::1]/") && allows(config, "::1", GET));
+    ck_assert(!allows(fixture_config("acl a req_mime_type ^$\nhttp_access deny a"), "::1", GET));
+    ck_assert(allows(fixture_config("acl a browser ^$\nhttp_access deny a"), "::1", GET));
 }
