@@ -3,10 +3,17 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+struct facts copy_facts(const struct facts *facts, const struct listing *listing)
+{
+    struct facts settled = target_settle(facts, &listing->is.server, listing->content_type);
+    settled.response = (struct response_facts){listing->is.status, {.lines = listing->is.head}};
+    return settled;
+}
+
 struct http_verdict copy_judge(const struct config *config, const struct facts *facts,
                                const struct listing *listing)
 {
-    struct facts settled = target_settle(facts, &listing->is.server, listing->content_type);
+    struct facts settled = copy_facts(facts, listing);
     struct http_cache_control plain = http_request_directives(&(struct http_head){0});
     return http_judge(&listing->is.freshness, &plain, refresh_find(config->cache.refresh, &settled),
                       clock_wall());

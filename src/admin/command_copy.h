@@ -20,3 +20,6 @@ void copy_add_notes(struct buf *out, const struct listing *listing, const char *
 /* One row of a JSON list. */
 void copy_write_json(struct session *session, const struct listing *listing,
                      struct http_verdict verdict);
+
+/* What the rules know of a request that this copy answers. */
+struct facts copy_facts(const struct facts *facts, const struct listing *listing);

@@ -19,8 +19,8 @@ static bool keep_copy(void *context, const struct listing *listing)
     struct arena *arena = &work->session->arena;
     struct listing copy = *listing;
     copy.is.key = work->inquiry->target.key;
-    copy.is.head = (struct str){0};
     work->copies.failed |= !arena_keep(arena, &copy.is.variant) ||
+                           !arena_keep(arena, &copy.is.head) ||
                            (copy.content_type.data && !arena_keep(arena, &copy.content_type));
     buf_add_bytes(&work->copies, &copy, sizeof copy);
     return true;
@@ -155,6 +155,7 @@ static void judge_response(struct work *work)
     inquiry->content_type = http_value(response, HTTP_CONTENT_TYPE);
     struct facts facts =
         target_settle(&inquiry->target.facts, inquiry->server, inquiry->content_type);
+    facts.response = (struct response_facts){response->status, {.head = response}};
     if (is_forbidden(work, &facts))
         return;
     if (mirrors_key_is_shared(inquiry->target.key) && response->status != 200) {
@@ -173,9 +174,8 @@ static void judge_response(struct work *work)
     }
     if (is_too_large(work))
         return;
-    struct listing would_be = {.is = {.freshness = freshness, .server = *inquiry->server},
-                               .content_type = inquiry->content_type};
-    struct http_verdict life = copy_judge(work->config, &facts, &would_be);
+    struct http_cache_control plain = http_request_directives(&probe->request);
+    struct http_verdict life = http_judge(&freshness, &plain, rule, clock_wall());
     inquiry->storable = STORABLE_YES;
     buf_add(&inquiry->reason, STR("nothing prevents it"));
     if (!probe->length_is_known)
@@ -215,8 +215,7 @@ static bool judge_storing(struct work *work, bool may_ask)
     struct inquiry *inquiry = work->inquiry;
     const struct target *target = &inquiry->target;
     if (inquiry->copy_count) {
-        struct facts facts =
-            target_settle(&target->facts, &inquiry->copies[0].is.server, inquiry->content_type);
+        struct facts facts = copy_facts(&target->facts, &inquiry->copies[0]);
         if (!is_forbidden(work, &facts))
             inquiry->storable = STORABLE_YES;
         return true;

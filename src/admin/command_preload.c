@@ -163,19 +163,6 @@ static bool await_head(struct preload *preload)
     return conclude(preload, PRELOAD_FAILED, str_from(preload->exchange.failure));
 }
 
-/* Over loopback if any listener allows that, since rules most often trust it. */
-static struct address own_port(const struct address_list *listen)
-{
-    for (size_t i = 0; i < listen->count; i++) {
-        struct address port = listen->items[i];
-        if (address_is_unspecified(&port))
-            ASSERT(address_parse(STR("127.0.0.1"), port.port, &port));
-        if (address_is_loopback(&port))
-            return port;
-    }
-    return listen->items[0];
-}
-
 static bool ask(struct preload *preload)
 {
     const struct config *config = preload->session->config;
@@ -188,7 +175,7 @@ static bool ask(struct preload *preload)
                         request.failed ? STR("out of memory") : STR("the proxy has no port"));
     /* The proxy's own time limits come first, and give better reasons. */
     usec_t patience = 2 * (config->dns.timeout + config->timeouts.connect + config->timeouts.read);
-    exchange_start(&preload->exchange, &(struct address_set){{own_port(listening)}, 1},
+    exchange_start(&preload->exchange, &(struct address_set){{preload->target.facts.local}, 1},
                    buf_str(&request), patience, &preload->arena, preload->task);
     return go_to(preload, await_head);
 }

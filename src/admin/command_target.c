@@ -103,6 +103,19 @@ struct facts target_facts_of_key(const struct config *config, struct str key, st
     return facts_of(&url);
 }
 
+struct address target_port_for(const struct session *session, const struct address *client)
+{
+    const struct address_list *listening = &session->listening;
+    for (size_t i = 0; i < listening->count; i++) {
+        struct address port = listening->items[i];
+        if (address_is_unspecified(&port) && address_is_loopback(client))
+            ASSERT(address_parse(STR("127.0.0.1"), port.port, &port));
+        if (address_is_loopback(&port) == address_is_loopback(client))
+            return port;
+    }
+    return listening->count ? listening->items[0] : (struct address){0};
+}
+
 static bool parse(struct session *session, struct str text, struct arena *arena,
                   struct target *target)
 {
@@ -110,6 +123,7 @@ static bool parse(struct session *session, struct str text, struct arena *arena,
     if (!text.data || !http_url_parse(text, arena, &target->url, &fault))
         return error_set(&session->error, "%s", fault.reason);
     target->facts = facts_of(&target->url);
+    target->facts.local = target_port_for(session, &target->facts.client);
     target->key = config_cache_key(session->config, &target->facts, arena);
     return true;
 }

@@ -119,3 +119,17 @@ def test_a_silent_origin_does_not_hold_up_a_stop(origin, proxy, ctl):
         origin.wait_for(1)
         proxy.restart()
         assert "the daemon is stopping" in process.communicate()[1]
+
+
+def test_rules_on_the_response_and_the_proxys_port_are_judged_as_in_a_request(origin, proxy, ctl):
+    proxy.start(acls={"gone": {"http_status": [404]}, "ours": {"rep_header": ["X-A ^b"]},
+                      "here": {"localport": [proxy.port]}},
+                access=["allow here"], cache={"rules": ["deny gone", "allow ours", "deny all"]})
+    gone = origin.serve("/gone", reply("no", FRESH, "X-A: b", status=404))
+    ours = origin.serve("/ours", reply("ok", FRESH, "X-A: b"))
+
+    assert ctl.json("explain", ours)["access"]["allowed"]
+    assert "deny gone" in ctl.json("explain", gone)["cause"]
+    assert ctl.json("explain", ours)["storable"]
+    assert proxy.reuses(ours)
+    assert ctl.json("explain", ours)["storable"]
