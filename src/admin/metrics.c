@@ -1,6 +1,7 @@
 #include "admin/metrics.h"
 
 #include "base/text.h"
+#include "proxy/acceptor.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -111,8 +112,8 @@ static void add_process(struct writer *writer, const struct stats *stats)
     clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &cpu);
     counter(writer, "cpu_seconds", "Processor time used.");
     real(writer, (double)cpu.tv_sec + (double)cpu.tv_nsec / 1e9);
-    gauge(writer, "connections_limit", "Client connections that the configuration allows.");
-    count(writer, stats->config->limits.connections);
+    gauge(writer, "connections_limit", "Client connections that may be open at once.");
+    count(writer, acceptor_limit(stats->config));
     for (enum counter i = 0; i < COUNTER_COUNT; i++) {
         describe(writer, &counter_table[i]);
         count(writer, stats->totals.values[i]);

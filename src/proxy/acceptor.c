@@ -262,6 +262,12 @@ uint64_t acceptor_descriptors(void)
     return files.rlim_cur - MIN(SPARE_DESCRIPTORS, files.rlim_cur / 2);
 }
 
+/* Each client may need a second descriptor, for its origin or its file. */
+uint64_t acceptor_limit(const struct config *config)
+{
+    return MIN(config->limits.connections, acceptor_descriptors() / 2);
+}
+
 /* A listener that a wider one replaces is kept. It would get its connections until the moment
  * that it closed, and lose the last of them. */
 static bool is_wanted(const struct acceptor *acceptor, const struct port *port)
@@ -306,8 +312,7 @@ static void commit(void *argument)
         deadline_init(&acceptor->pause, &acceptor->task);
         acceptor->running = true;
     }
-    /* Each client may need a second descriptor, for its origin or its file. */
-    acceptor->limit = MIN(config->limits.connections, acceptor_descriptors() / 2);
+    acceptor->limit = acceptor_limit(config);
     acceptor->client_limit = config->limits.connections_per_client;
     if (!acceptor->client_limit)
         acceptor->client_limit = MAX(acceptor->limit / 4 * 3, SMALLEST_CLIENT_SHARE);

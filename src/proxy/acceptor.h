@@ -37,3 +37,6 @@ void acceptor_note_close(struct acceptor *acceptor, const struct address *client
 
 /* How many descriptors may go to connections of all kinds. Any thread. */
 uint64_t acceptor_descriptors(void);
+
+/* How many clients may be connected at once. Any thread. */
+uint64_t acceptor_limit(const struct config *config);

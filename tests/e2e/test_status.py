@@ -88,6 +88,15 @@ def test_the_pages_polling_is_logged_only_if_it_is_refused(proxy):
         "", "metrics", "stats.json"]
 
 
+def test_the_connection_limit_is_the_one_in_force(proxy):
+    proxy.limits = ["--nofile=232"]
+    proxy.start(limits={"connections": 5000})
+
+    assert metrics(proxy)["webcache_connections_limit"] == 100
+    assert proxy.reload(limits={"connections": 50})
+    assert metrics(proxy)["webcache_connections_limit"] == 50
+
+
 def test_an_unknown_path_says_that_this_is_a_proxy(proxy):
     response = proxy.get("/<b>index</b>")
 
