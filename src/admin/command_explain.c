@@ -108,7 +108,7 @@ bool command_explain(struct session *session, const struct invocation *call)
         return false;
     if (client && !address_parse_ip(str_from(client), &inquiry.target.facts.client))
         return error_set(&session->error, "--client takes an IP address, not \"%s\"", client);
-    inquiry.target.facts.local = target_port_for(session, &inquiry.target.facts.client);
+    target_find_port(session, &inquiry.target.facts);
     if (!inquiry_make(session, &inquiry, !call->flags[FLAG_OFFLINE]))
         return false;
     (session->json ? write_inquiry : print_inquiry)(session, &inquiry);

@@ -50,7 +50,8 @@ static struct facts facts_of(const struct http_url *url)
                           .host = url->host,
                           .port = url->port,
                           .url = url->text,
-                          .path = url->path};
+                          .path = url->path,
+                          .time = clock_wall()};
     ASSERT(address_parse_ip(STR("127.0.0.1"), &facts.client));
     return facts;
 }
@@ -103,9 +104,9 @@ struct facts target_facts_of_key(const struct config *config, struct str key, st
     return facts_of(&url);
 }
 
-struct address target_port_for(const struct session *session, const struct address *client)
+/* The first that `client` can reach, or failing that the first of all. */
+static struct address port_for(const struct address_list *listening, const struct address *client)
 {
-    const struct address_list *listening = &session->listening;
     for (size_t i = 0; i < listening->count; i++) {
         struct address port = listening->items[i];
         if (address_is_unspecified(&port) && address_is_loopback(client))
@@ -116,6 +117,12 @@ struct address target_port_for(const struct session *session, const struct addre
     return listening->count ? listening->items[0] : (struct address){0};
 }
 
+void target_find_port(const struct session *session, struct facts *facts)
+{
+    facts->local = port_for(&session->listening, &facts->client);
+    facts->port_name = config_port_name(session->config, &facts->local);
+}
+
 static bool parse(struct session *session, struct str text, struct arena *arena,
                   struct target *target)
 {
@@ -123,7 +130,7 @@ static bool parse(struct session *session, struct str text, struct arena *arena,
     if (!text.data || !http_url_parse(text, arena, &target->url, &fault))
         return error_set(&session->error, "%s", fault.reason);
     target->facts = facts_of(&target->url);
-    target->facts.local = target_port_for(session, &target->facts.client);
+    target_find_port(session, &target->facts);
     target->key = config_cache_key(session->config, &target->facts, arena);
     return true;
 }

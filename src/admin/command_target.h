@@ -52,5 +52,5 @@ void target_cite_rule(struct buf *out, const struct rule *rule);
 /* Percent-encodes spaces, as a client does with what a person types. */
 void target_escape(struct buf *out, struct str text, bool non_ascii_too);
 
-/* The first of the proxy's ports that `client` can reach, or failing that the first of all. */
-struct address target_port_for(const struct session *session, const struct address *client);
+/* Fills in the proxy's port on which the facts' client would arrive. */
+void target_find_port(const struct session *session, struct facts *facts);

@@ -1,4 +1,6 @@
 """webcachectl explain."""
+import time
+
 from harness import CHUNKED, FRESH, KB, NO_STORE, STALE, noise, reply, silence
 
 RULES = """acls:
@@ -133,3 +135,12 @@ def test_rules_on_the_response_and_the_proxys_port_are_judged_as_in_a_request(or
     assert ctl.json("explain", ours)["storable"]
     assert proxy.reuses(ours)
     assert ctl.json("explain", ours)["storable"]
+
+
+def test_rules_on_the_time_and_the_ports_name_are_judged_as_in_a_request(origin, proxy, ctl):
+    today_and_tomorrow = "MTWHFASM"[time.localtime().tm_wday:][:2]
+    proxy.start(acls={"now": {"time": [today_and_tomorrow]},
+                      "here": {"myportname": [proxy.authority]}}, access=["allow now here"])
+    url = origin.serve("/", reply())
+
+    assert proxy.serves(url) and ctl.json("explain", url)["access"]["allowed"]
