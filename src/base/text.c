@@ -111,7 +111,9 @@ bool text_read_file(const char *path, size_t max_size, struct buf *out, struct e
     if (fd < 0)
         return error_set(error, "%s: %s", path, strerror(errno));
     struct buf raw = {0};
-    bool ok = read_all(fd, max_size, &raw, error) && text_decode(buf_str(&raw), out, error);
+    bool ok = read_all(fd, max_size, &raw, error);
+    ASSERT(!ok || raw.data);
+    ok = ok && text_decode(buf_str(&raw), out, error);
     close(fd);
     buf_free(&raw);
     return ok || error_prefix(error, "%s: ", path);

@@ -220,11 +220,15 @@ static void keep_body(struct fetch *fetch, struct keeping *keeping)
 
 static bool confirms_stored(const struct fetch *fetch)
 {
+    const struct http_head *response = &fetch->response;
     const struct http_framing *framing = &fetch->framing;
     const struct object *stored = fetch->stored;
-    bool same_length = !framing->has_length || framing->length == object_length(stored);
-    return (fetch->response.status == 304 || (stored->is.status == 200 && same_length)) &&
-           http_update_selects(object_fields(stored), &fetch->response);
+    /* Without a validator, the answer to a HEAD may be about another body, of any length. */
+    bool is_alike = stored->is.status == 200 &&
+                    (http_has(response, HTTP_ETAG) || http_has(response, HTTP_LAST_MODIFIED)) &&
+                    (!framing->has_length || framing->length == object_length(stored));
+    return (response->status == 304 || is_alike) &&
+           http_update_selects(object_fields(stored), response);
 }
 
 /* For a 304 to our validators, or a 200 to a HEAD. Returns whether others may see the result. */

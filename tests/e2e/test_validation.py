@@ -241,3 +241,13 @@ def test_a_dns_outage_does_not_hide_a_usable_copy(dns, origin, proxy, directives
 
     eventually(lambda: proxy.get(url) and dns.count("www.test") > 1, "a lookup to fail")
     assert (proxy.get(url).text == "stale") == served
+
+
+@pytest.mark.parametrize("validator, expected", [((), "new"), (('ETag: "a"',), "old")])
+def test_the_answer_to_a_head_freshens_a_body_only_by_its_validator(origin, proxy, validator,
+                                                                    expected):
+    url = origin.serve("/", reply("old", *STALE, *validator), reply("new", FRESH, *validator))
+    proxy.get(url)
+    proxy.request("HEAD", url)
+
+    assert proxy.get(url).text == expected
