@@ -144,7 +144,7 @@ def test_the_disk_evicts_by_its_policy_and_remembers_it_over_a_restart(origin, p
     proxy.start(workers=1, cache=proxy.disk("7600KB", max_object="3MB", policy="lru"))
     for url in (a, b, c, a):
         proxy.get(url)
-    proxy.restart()
+        proxy.restart()  # or the disk's threads might finish two downloads in either order
 
     proxy.get(d)
 
