@@ -271,7 +271,7 @@ static bool hand_over(struct access_log *log, bool enabled, const char *path, st
     struct handover *handover = mem_zalloc(sizeof *handover);
     if (!handover)
         return error_set(error, "out of memory");
-    handover->file = enabled ? log_file_take_over(path, log->owner, log->inherited, error) : NULL;
+    handover->file = enabled ? log_file_open(path, log->owner, log->inherited, error) : NULL;
     if (enabled && !handover->file) {
         mem_free(handover);
         return false;

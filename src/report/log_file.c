@@ -61,13 +61,8 @@ static const char *describe_open_error(int code)
     }
 }
 
-struct log_file *log_file_open(const char *path, const struct log_owner *owner, struct error *error)
-{
-    return log_file_take_over(path, owner, -1, error);
-}
-
-struct log_file *log_file_take_over(const char *path, const struct log_owner *owner, int inherited,
-                                    struct error *error)
+struct log_file *log_file_open(const char *path, const struct log_owner *owner, int inherited,
+                               struct error *error)
 {
     struct log_file *file = mem_zalloc(sizeof *file);
     if (!file) {

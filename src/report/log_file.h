@@ -18,14 +18,10 @@ struct log_file {
 };
 
 /* Opens `path` for appending. NULL, or a link to stdout or stderr, means that inherited
- * descriptor. A file that has to be created is given to `owner`, unless that is NULL. */
+ * descriptor. A file that has to be created is given to `owner`, unless that is NULL. If
+ * permission is denied it goes on with a copy of `inherited`, unless that is -1. */
 MUST_CHECK struct log_file *log_file_open(const char *path, const struct log_owner *owner,
-                                          struct error *error);
-
-/* The same, but if permission is denied it goes on with a copy of `inherited`, unless that is -1.
- */
-MUST_CHECK struct log_file *log_file_take_over(const char *path, const struct log_owner *owner,
-                                               int inherited, struct error *error);
+                                          int inherited, struct error *error);
 
 /* Takes NULL too. */
 void log_file_close(struct log_file *file);

@@ -23,7 +23,7 @@ struct directive {
 };
 
 /* Translators for a directive that sets the one option `key`. */
-translate_fn translate_word, translate_path, translate_switch, translate_size, translate_duration;
+translate_fn translate_word, translate_switch, translate_size, translate_duration;
 
 /* How a match may differ from Squid's, which looks up the name of an address in a URL. */
 struct drift {

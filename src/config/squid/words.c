@@ -174,13 +174,6 @@ void translate_word(struct translation *t)
         tree_set(t, t->root, t->directive->key, word);
 }
 
-void translate_path(struct translation *t)
-{
-    struct str word;
-    if (squid_need(t, "a path", &word))
-        tree_set(t, t->root, t->directive->key, squid_path(t, word));
-}
-
 void translate_switch(struct translation *t)
 {
     bool on;
