@@ -41,6 +41,7 @@ include src/config/local.mk
 include src/config/lists/local.mk
 include src/config/squid/local.mk
 include src/report/local.mk
+include src/history/local.mk
 include src/proxy/local.mk
 include src/proxy/icap/local.mk
 include src/proxy/indexes/local.mk

@@ -10,6 +10,7 @@ libwebcache_a_SOURCES += \
 	src/config/log_codes.h \
 	src/config/log_pattern.c \
 	src/config/log_pattern.h \
+	src/config/history_settings.h \
 	src/config/log_settings.h \
 	src/config/node.c \
 	src/config/node.h \

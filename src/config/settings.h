@@ -4,6 +4,7 @@
 #include "base/arena.h"
 #include "config/auth_settings.h"
 #include "config/filter_settings.h"
+#include "config/history_settings.h"
 #include "config/http_settings.h"
 #include "config/icap_settings.h"
 #include "config/log_settings.h"
@@ -122,4 +123,5 @@ struct config {
     struct route_settings route;
     struct icap_settings icap;
     struct log_settings log;
+    struct history_settings history;
 };

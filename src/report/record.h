@@ -83,6 +83,31 @@ struct record_detail {
     struct str error;       /* Squid's name for the error page, if there was one */
 };
 
+/* Why a request went as it did. Each part is empty unless it applies. */
+struct record_why {
+    struct str rule;        /* that allowed or refused it, as written: "deny social" */
+    struct str rule_file;   /* empty for a built-in rule */
+    unsigned rule_line;     /* in that file */
+    struct str list, entry; /* the file, URL or ACL whose entry made that rule refuse, and which */
+    struct str error;       /* Squid's name for what went wrong: "ERR_CONNECT_FAIL" */
+    struct str cause; /* of that error or of a broken transfer, in words; never a URL's query */
+    const struct address *server_tried; /* the last, whether or not it answered; may be NULL */
+};
+
+enum phase {
+    PHASE_DNS,
+    PHASE_CONNECT,
+    PHASE_TLS,
+    PHASE_FIRST_BYTE, /* from sending the request to the start of the answer */
+    PHASE_COUNT,
+};
+
+/* How long the way to the server took. A phase that did not take place has 0, and any other at
+ * least 1, even if it failed. */
+struct timings {
+    usec_t phases[PHASE_COUNT];
+};
+
 /* Strings are borrowed, may be empty, and may hold any bytes. */
 struct record {
     usec_t finished; /* by the wall clock */
@@ -111,7 +136,9 @@ struct record {
     uint8_t class_id; /* below POLICY_MAX_CLASSES; a name keeps its own across reloads */
     bool own_page;    /* it was meant for the proxy itself, and is no part of the traffic */
     bool unlogged;
-    struct str not_stored;              /* why the response was not cached, if it was not */
+    struct str not_stored; /* why the response was not cached, if it was not */
+    struct record_why why;
+    struct timings timings;
     const struct trials *trials;        /* NULL unless trial rules were consulted */
     const struct record_detail *detail; /* may be NULL */
 };

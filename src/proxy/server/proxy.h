@@ -19,6 +19,7 @@ struct proxy {
     struct buckets class_buckets;
     struct resolver *resolver;
     struct access_log *log;
+    struct history *history;
     struct acceptor *acceptor;
     struct conn_balancer balancer;
     struct icp_server *icp; /* may be NULL */
