@@ -12,6 +12,7 @@ const struct flag_info flag_table[FLAG_COUNT] = {
     [FLAG_HOST] = {"host", .value = "HOST"},
     [FLAG_PATTERN] = {"pattern", .value = "PATTERN"},
     [FLAG_CLIENT] = {"client", .value = "ADDRESS"},
+    [FLAG_USER] = {"user", .value = "NAME"},
     [FLAG_OFFLINE] = {.name = "offline"},
     [FLAG_INPUT] = {"input", 'i', "FILE"},
     [FLAG_JOBS] = {"jobs", 'j', "COUNT"},

@@ -13,6 +13,7 @@ enum flag {
     FLAG_HOST,
     FLAG_PATTERN,
     FLAG_CLIENT,
+    FLAG_USER,
     FLAG_OFFLINE,
     FLAG_INPUT,
     FLAG_JOBS,
