@@ -53,6 +53,8 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/pattern.h \
 	src/admin/commands/pattern_walk.c \
 	src/admin/commands/pattern_walk.h \
+	src/admin/commands/period.c \
+	src/admin/commands/period.h \
 	src/admin/commands/pin.c \
 	src/admin/commands/preload.c \
 	src/admin/commands/preload.h \
@@ -89,6 +91,9 @@ libwebcache_a_SOURCES += \
 	src/admin/web/stats_json.h \
 	src/admin/web/what_if_stats.c \
 	src/admin/web/what_if_stats.h
+
+unit_tests_SOURCES += \
+	tests/unit/admin/period_test.c
 
 # Also the files that the daemon serves, each as a `struct str`.
 page_files = \

@@ -23,6 +23,8 @@ const struct flag_info flag_table[FLAG_COUNT] = {
     [FLAG_ROOT] = {"root", .value = "FOLDER"},
     [FLAG_WAIT] = {.name = "wait"},
     [FLAG_FORCE] = {.name = "force"},
+    [FLAG_SINCE] = {"since", .value = "TIME"},
+    [FLAG_UNTIL] = {"until", .value = "TIME"},
 };
 
 const struct command commands[] = {

@@ -24,10 +24,12 @@ enum flag {
     FLAG_ROOT,
     FLAG_WAIT,
     FLAG_FORCE,
+    FLAG_SINCE,
+    FLAG_UNTIL,
     FLAG_COUNT,
 };
 
-#define FLAG_BIT(flag) (1U << (flag))
+#define FLAG_BIT(flag) ((uint64_t)1 << (flag))
 
 struct flag_info {
     const char *name;
@@ -54,7 +56,7 @@ struct command {
     const char *name, *synopsis, *help;
     command_fn *run; /* NULL if webcachectl carries it out itself */
     size_t min_operands, max_operands;
-    unsigned flags; /* beyond those that every command takes */
+    uint64_t flags; /* beyond those that every command takes */
     bool is_quick;  /* it has nothing slow to wait for, so a long silence means a stuck daemon */
     bool logs_progress; /* in a long wait, even if stderr is no terminal */
 };
