@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has restarted three times or more in 30 minutes."
 
+      - alert: WebcacheReloadFailed
+        expr: webcache_last_reload_successful == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not reload, and runs on its old configuration."
+
       - alert: WebcacheConnectionsNearLimit
         expr: webcache_connections_open / webcache_connections_limit > 0.9
         for: 5m

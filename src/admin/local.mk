@@ -7,6 +7,8 @@ libwebcache_a_SOURCES += \
 	src/admin/config_peek.h \
 	src/admin/drop_in.c \
 	src/admin/drop_in.h \
+	src/admin/last_reload.c \
+	src/admin/last_reload.h \
 	src/admin/loader.c \
 	src/admin/loader.h \
 	src/admin/messages.c \

@@ -1,4 +1,5 @@
 /* Reloading, rotating and upgrading, whether a signal or webcachectl asks. */
+#include "admin/last_reload.h"
 #include "admin/messages.h"
 #include "admin/service_state.h"
 #include "admin/subscriptions/scheduler.h"
@@ -60,6 +61,7 @@ void service_apply_reload(struct loader *loader, struct config *config, struct e
     service->reload_succeeded = config && apply(service, config, error);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     service->reload_remark = *error;
+    last_reload_note(service->reload_succeeded ? NULL : error);
     if (service->reload_succeeded)
         diag(DIAG_NOTICE, "configuration reloaded");
     else

@@ -114,6 +114,17 @@ static void print_lists(struct session *session)
     }
 }
 
+static void print_last_reload(struct session *session, const struct stats *stats)
+{
+    const struct last_reload *reload = &stats->last_reload;
+    struct units_text age = copy_format_time(stats->now - reload->time);
+    if (reload->has_failed)
+        session_print(session, LABEL "FAILED %s ago, so the old configuration is in force: %s",
+                      "Reload:", age.text, reload->error.text);
+    else if (reload->time)
+        session_print(session, LABEL "worked, %s ago", "Reload:", age.text);
+}
+
 static void print_port(struct session *session, const struct address *address)
 {
     static const char *const uses[] = {[PORT_PROXY] = "",
@@ -137,6 +148,7 @@ static void print_status(struct session *session, const struct stats *stats)
                   "Running:", getpid(), copy_format_time(stats->uptime).text,
                   session->proxy->worker_count, PLURAL(session->proxy->worker_count));
     session_print(session, LABEL "%s", "Config:", config->path ? config->path : "the defaults");
+    print_last_reload(session, stats);
     for (size_t i = 0; i < session->listening.count; i++)
         print_port(session, &session->listening.items[i]);
     if (stats->is_drained)
@@ -193,6 +205,7 @@ static void write_status(struct session *session, const struct stats *stats)
     json_close(json, ']');
     stats_json_add_what_if(json, stats);
     stats_json_add_peers(json, stats);
+    stats_json_add_health(json, stats);
     subscriptions_write_json(json, config);
     stats_json_add_outages(json, stats->outages, stats->outage_count);
     json_close(json, '}');

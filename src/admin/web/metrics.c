@@ -123,6 +123,20 @@ static void add_process(struct writer *writer, const struct stats *stats)
     }
 }
 
+static void add_last_reload(struct writer *writer, const struct last_reload *reload)
+{
+    gauge(writer, "last_reload_successful", "0 if the last reload failed.");
+    count(writer, !reload->has_failed);
+    gauge(writer, "last_reload_timestamp_seconds", "When the last reload ended, if there was one.");
+    if (reload->time)
+        real(writer, clock_in_seconds(reload->time));
+    gauge(writer, "last_reload_error_info", "Why the last reload failed.");
+    if (reload->has_failed) {
+        label(writer, "error", reload->error.text);
+        count(writer, 1);
+    }
+}
+
 static void add_savings(struct writer *writer, const struct traffic *traffic)
 {
     counter(writer, "lookups", "Requests that were hits or misses.");
@@ -379,6 +393,7 @@ void metrics_write(struct buf *out, const struct stats *stats)
 {
     struct writer writer = {.out = out};
     add_process(&writer, stats);
+    add_last_reload(&writer, &stats->last_reload);
     add_savings(&writer, &stats->traffic);
     add_delay_savings(&writer, stats);
     add_results(&writer, stats);

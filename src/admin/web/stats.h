@@ -1,6 +1,7 @@
 /* One reading of everything that /stats.json, /metrics and the status command report. */
 #pragma once
 
+#include "admin/last_reload.h"
 #include "admin/web/dashboard.h"
 #include "admin/web/what_if_stats.h"
 #include "policy/adaptor.h"
@@ -34,6 +35,7 @@ struct stats {
     struct traffic traffic;
     struct dashboard_view recent;
     bool is_drained;
+    struct last_reload last_reload;
     struct peer_report peers[MAX_PEERS]; /* of each in `config` */
     struct class_stats classes[POLICY_MAX_CLASSES];
     double weighted_deviation;

@@ -100,6 +100,24 @@ void stats_json_add_peers(struct json *json, const struct stats *stats)
     json_close(json, ']');
 }
 
+static void add_last_reload(struct json *json, const struct last_reload *reload)
+{
+    if (!reload->time) {
+        json_null(json, "last_reload");
+        return;
+    }
+    json_open(json, "last_reload", '{');
+    json_real(json, "time", clock_in_seconds(reload->time));
+    json_bool(json, "ok", !reload->has_failed);
+    json_text(json, "error", str_from(reload->has_failed ? reload->error.text : NULL));
+    json_close(json, '}');
+}
+
+void stats_json_add_health(struct json *json, const struct stats *stats)
+{
+    add_last_reload(json, &stats->last_reload);
+}
+
 void stats_json_add_savings(struct json *json, const struct stats *stats)
 {
     add_summary(json, &stats->traffic);
@@ -265,6 +283,7 @@ void stats_json_write(struct buf *out, const struct stats *stats)
     stats_json_add_what_if(json, stats);
     json_real(json, "weighted_deviation", stats->weighted_deviation);
     stats_json_add_peers(json, stats);
+    stats_json_add_health(json, stats);
     subscriptions_write_json(json, stats->config);
     stats_json_add_outages(json, stats->outages, stats->outage_count);
 

@@ -11,6 +11,7 @@ void stats_json_write(struct buf *out, const struct stats *stats);
 void stats_json_add_tier(struct json *json, const struct tier_status *tier);
 void stats_json_add_bump_failures(struct json *json, const struct bump_failure *bump_failures,
                                   size_t count);
+void stats_json_add_health(struct json *json, const struct stats *stats);
 void stats_json_add_savings(struct json *json, const struct stats *stats);
 void stats_json_add_what_if(struct json *json, const struct stats *stats);
 void stats_json_add_peers(struct json *json, const struct stats *stats);

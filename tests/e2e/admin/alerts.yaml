@@ -28,6 +28,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'webcache_last_reload_successful{instance="bad"}', values: 1 0x14}
+      - {series: 'webcache_last_reload_successful{instance="good"}', values: 0x12 1 1 1}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: WebcacheReloadFailed
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations: {summary: "bad could not reload, and runs on its old configuration."}
+
+  - interval: 1m
+    input_series:
       - {series: 'webcache_connections_open{instance="bad"}', values: 95x10}
       - {series: 'webcache_connections_limit{instance="bad"}', values: 100x10}
       - {series: 'webcache_connections_open{instance="good"}', values: 95x10}
