@@ -17,7 +17,7 @@ Debian 12, Ubuntu 22.04 and RHEL 9 are new enough.])])
 PKG_CHECK_MODULES([DEPS],
     [libevent_core >= 2.1.12 yaml-0.1 libcares >= 1.16 libpcre2-8 libxxhash >= 0.8
      openssl >= 3 libxcrypt jansson >= 2.7 zlib liblzma libzstd >= 1.4 expat
-     libnghttp2 >= 1.50 mit-krb5-gssapi mit-krb5 sqlite3 >= 3.37])
+     libnghttp2 >= 1.50 mit-krb5-gssapi mit-krb5 sqlite3 >= 3.38])
 PKG_CHECK_MODULES([CHECK], [check >= 0.15], [],
     [AC_MSG_WARN([Check was not found, so "make check" will not build])])
 

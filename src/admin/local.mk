@@ -70,6 +70,12 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/update_lists.c \
 	src/admin/web/dashboard.c \
 	src/admin/web/dashboard.h \
+	src/admin/web/history_json.c \
+	src/admin/web/history_json.h \
+	src/admin/web/history_question.c \
+	src/admin/web/history_question.h \
+	src/admin/web/history_routes.c \
+	src/admin/web/history_routes.h \
 	src/admin/web/manager.c \
 	src/admin/web/manager.h \
 	src/admin/web/manager_active.c \

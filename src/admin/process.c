@@ -137,7 +137,9 @@ static bool provide_in_child(const char *path, const struct identity *user)
 bool process_provide_cache(const struct config *config, const struct identity *user,
                            struct error *error)
 {
-    if (config->subscriptions && strcmp(config->state_dir, DEFAULT_STATE_DIR) != 0)
+    bool has_state =
+        config->subscriptions || config->history.keep_totals || config->history.keep_requests;
+    if (has_state && strcmp(config->state_dir, DEFAULT_STATE_DIR) != 0)
         provide_in_child(config->state_dir, user);
     for (size_t i = 0; i < config->cache.disk.count; i++)
         if (!provide_in_child(config->cache.disk.items[i].path, user) &&

@@ -27,6 +27,7 @@ libwebcache_a_SOURCES += \
 	src/config/options/auth.c \
 	src/config/options/core.c \
 	src/config/options/filter.c \
+	src/config/options/history.c \
 	src/config/options/http.c \
 	src/config/options/log.c \
 	src/config/options/port.c \

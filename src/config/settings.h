@@ -37,6 +37,7 @@ struct disk_list {
     size_t count;
 };
 
+#define CONTROL_DEFAULT_PATH "/run/webcache/control"
 #define DEFAULT_STATE_DIR "/var/lib/webcache"
 
 /* Paths are absolute, except `path`. The rule lists and `manager` are never NULL. */

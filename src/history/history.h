@@ -17,7 +17,7 @@ void history_start(struct history *history);
 void history_reconfigure(struct history *history, const struct config *config);
 
 /* Writes what is gathered, waiting BLOCKING_BRIEF at most. No worker or reader may be at work. */
-void history_free(struct history *history);
+void history_close(struct history *history);
 
 enum history_state {
     HISTORY_OFF, /* by the configuration, or for want of the default state_dir */

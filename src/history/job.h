@@ -27,6 +27,8 @@ void history_job_start(struct history_job *job, history_job_fn *run, void *argum
 
 bool history_job_is_over(const struct history_job *job);
 
+void *history_job_argument(const struct history_job *job);
+
 /* Once it is over: NULL, or why there is no answer. */
 const char *history_job_failure(const struct history_job *job);
 

@@ -1,4 +1,35 @@
 libwebcache_a_SOURCES += \
+	src/history/aside.c \
+	src/history/aside.h \
+	src/history/batch.c \
+	src/history/batch.h \
+	src/history/database.c \
+	src/history/database.h \
+	src/history/forget.c \
+	src/history/forget.h \
+	src/history/groups.c \
+	src/history/groups.h \
+	src/history/history.c \
 	src/history/history.h \
+	src/history/inbox.c \
+	src/history/inbox.h \
+	src/history/job.c \
 	src/history/job.h \
-	src/history/query.h
+	src/history/lane.c \
+	src/history/lane.h \
+	src/history/prune.c \
+	src/history/prune.h \
+	src/history/query.h \
+	src/history/query_requests.c \
+	src/history/query_totals.c \
+	src/history/reader.c \
+	src/history/reader.h \
+	src/history/schema.c \
+	src/history/schema.h \
+	src/history/shared.h \
+	src/history/spans.c \
+	src/history/spans.h \
+	src/history/sql.c \
+	src/history/sql.h \
+	src/history/writer.c \
+	src/history/writer.h

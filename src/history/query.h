@@ -47,6 +47,8 @@ struct history_sum {
     uint64_t dropped;  /* requests that overload kept out of the single ones */
 };
 
+void history_sum_add(struct history_sum *sum, const struct history_sum *more);
+
 enum history_order {
     HISTORY_BY_BYTES,
     HISTORY_BY_REQUESTS,

@@ -1,5 +1,6 @@
 #include "proxy/log.h"
 
+#include "history/lane.h"
 #include "proxy/acl/request_notes.h"
 #include "proxy/downloads/registry_pull.h"
 #include "proxy/pages/error_page.h"
@@ -33,7 +34,7 @@ static unsigned server_status(const struct request *request)
     return was_passed_on ? (unsigned)record->status : 0;
 }
 
-static void log_in_detail(struct request *request, const struct config *config)
+static unsigned log_in_detail(struct request *request, const struct config *config)
 {
     const struct request_info *info = &request->info;
     struct record *record = &request->record;
@@ -67,8 +68,9 @@ static void log_in_detail(struct request *request, const struct config *config)
     record->user_agent = http_value(&info->head, HTTP_USER_AGENT);
     record->range = http_value(&info->head, HTTP_RANGE);
     record->detail = &detail;
-    log_queue_add(info->worker->log, record, config);
+    unsigned shown = log_queue_add(info->worker->log, record, config);
     record->detail = NULL;
+    return shown;
 }
 
 static usec_t fetch_time_of(const struct request *request)
@@ -134,8 +136,7 @@ void request_log(struct request *request)
         trial_log_count(&info->worker->counters, record->trials);
     if (record->unlogged)
         return;
-    if (config->log.needs)
-        log_in_detail(request, config);
-    else
-        log_queue_add(info->worker->log, record, config);
+    unsigned shown = config->log.needs ? log_in_detail(request, config)
+                                       : log_queue_add(info->worker->log, record, config);
+    history_lane_add(info->worker->history, record, shown, config);
 }

@@ -81,6 +81,7 @@ struct request {
     struct registry_pull *pull;      /* NULL unless it came to a registry port */
     struct adapting *adapting;       /* NULL unless there are ICAP services */
     struct stream *adapted;          /* NULL unless its body has been through REQMOD */
+    struct history_job *history_job; /* NULL unless it is for a route that reads the history */
     struct tunnel *tunnel;           /* NULL until one is open */
 
     const struct mirror_form *mirror_form; /* NULL unless its path has named a mirror */

@@ -4,14 +4,11 @@
 #include "base/list.h"
 #include "base/mem.h"
 #include "report/log_link.h"
+#include "report/log_privacy.h"
 #include "report/trial_log.h"
 
 #include <pthread.h>
 #include <time.h>
-
-enum {
-    IPV6_BYTES_SHOWN = 6
-};
 
 /* One destination, such as a file, shared by all the targets that name it. */
 struct outlet {
@@ -45,6 +42,7 @@ struct log_queue {
     const struct config *config;
     uint64_t generation;
     struct log_lane *lanes[LOG_MAX_TARGETS];
+    uint8_t shows[LOG_MAX_TARGETS];
 };
 
 static struct outlet *find_outlet(struct access_log *log, const struct log_place *place)
@@ -78,6 +76,7 @@ static void find_lanes(struct log_queue *queue, const struct config *config)
     for (size_t i = 0; i < config->log.target_count; i++) {
         struct outlet *outlet = find_outlet(log, &config->log.targets[i].place);
         queue->lanes[i] = outlet ? log_writer_lane(outlet->writer, queue) : NULL;
+        queue->shows[i] = (uint8_t)log_style_shows(&config->log.targets[i].style);
     }
     pthread_mutex_unlock(&log->lock);
 }
@@ -110,19 +109,8 @@ static uint32_t select_targets(const struct record *record, const struct log_set
     return selected;
 }
 
-/* Like Squid, this leaves 127.0.0.1 and ::1 whole. */
-static void mask_client(struct address *client, uint32_t hidden)
-{
-    static const struct address localhost = {.ip = {[10] = 0xff, 0xff, 127, 0, 0, 1}};
-    if (!address_is_ipv4(client) && !address_is_loopback(client))
-        memset(client->ip + IPV6_BYTES_SHOWN, 0, sizeof client->ip - IPV6_BYTES_SHOWN);
-    else if (address_is_ipv4(client) && !address_same_ip(client, &localhost))
-        for (size_t i = sizeof client->ip; hidden; hidden >>= 8)
-            client->ip[--i] &= (uint8_t)~hidden;
-}
-
-void log_queue_add(struct log_queue *queue, const struct record *record,
-                   const struct config *config)
+unsigned log_queue_add(struct log_queue *queue, const struct record *record,
+                       const struct config *config)
 {
     const struct log_settings *settings = &config->log;
     if (queue->config != config || queue->generation != queue->log->generation)
@@ -131,17 +119,19 @@ void log_queue_add(struct log_queue *queue, const struct record *record,
     struct record masked;
     if (settings->hidden_client_bits) {
         masked = *record;
-        mask_client(&masked.client, settings->hidden_client_bits);
+        log_mask_client(&masked.client, settings->hidden_client_bits);
         record = &masked;
     }
     if (record->trials && selected)
         trial_log_tell(record);
+    unsigned shown = 0;
     for (size_t i = 0; i < settings->target_count; i++) {
         const struct log_target *target = &settings->targets[i];
         if (!(selected >> i & 1))
             continue;
         if (target->place.medium == LOG_TO_NOWHERE)
-            return;
+            break;
+        shown |= queue->shows[i];
         if (queue->lanes[i]) {
             log_lane_add(queue->lanes[i], record, &target->style, settings->query_strings);
         } else {
@@ -149,6 +139,7 @@ void log_queue_add(struct log_queue *queue, const struct record *record,
             queue->config = NULL; /* memory was short, so try again */
         }
     }
+    return shown;
 }
 
 /* The controlling thread */

@@ -48,6 +48,7 @@ const struct counters *access_log_counters(const struct access_log *log);
 /* A queue for one worker, which lasts until the log is closed. Any thread. */
 MUST_CHECK struct log_queue *log_queue_new(struct access_log *log);
 
-/* Formats and queues a line for each log that wants the record. */
-void log_queue_add(struct log_queue *queue, const struct record *record,
-                   const struct config *config);
+/* Formats and queues a line for each log that wants the record. Returns the LOG_SHOWS_ flags of
+ * those logs together. */
+unsigned log_queue_add(struct log_queue *queue, const struct record *record,
+                       const struct config *config);

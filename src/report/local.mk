@@ -13,6 +13,8 @@ libwebcache_a_SOURCES += \
 	src/report/log_line.h \
 	src/report/log_link.c \
 	src/report/log_link.h \
+	src/report/log_privacy.c \
+	src/report/log_privacy.h \
 	src/report/log_sink.c \
 	src/report/log_sink.h \
 	src/report/log_writer.c \

@@ -3,6 +3,7 @@
 #include "base/escape.h"
 #include "base/percent.h"
 #include "report/log_fields.h"
+#include "report/log_privacy.h"
 #include "report/trial_log.h"
 
 #include <time.h>
@@ -202,8 +203,7 @@ static void add_json(struct buf *out, const struct record *record, struct str ur
 void log_line_add(struct buf *out, const struct record *record, const struct log_style *style,
                   bool query_strings, struct log_calendar *calendar)
 {
-    const char *query = query_strings ? NULL : str_find(record->url, '?');
-    struct str url = query ? str_between(record->url.data, query + 1) : record->url;
+    struct str url = log_shown_url(record->url, query_strings);
     bool is_combined = style->format == LOG_FORMAT_COMBINED;
     if (style->format == LOG_FORMAT_SQUID)
         add_squid(out, record, url);

@@ -9,6 +9,7 @@ import pytest
 
 from harness import NO_STORE, Authority, Origin, Port, Proxy, programs, reply
 from harness.control import Control
+from harness.history import History
 from harness.nameserver import NameServer
 from harness.proxy import is_sanitized
 from harness.service import Service
@@ -71,6 +72,11 @@ def service(proxy):
 @pytest.fixture
 def ctl(proxy):
     return Control(proxy)
+
+
+@pytest.fixture
+def history(proxy):
+    return History(proxy)
 
 
 @pytest.fixture

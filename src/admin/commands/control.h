@@ -4,8 +4,6 @@
 
 #include "admin/process.h"
 
-#define CONTROL_DEFAULT_PATH "/run/webcache/control"
-
 enum {
     CONTROL_MAX_SESSIONS = 32
 };

@@ -1,5 +1,6 @@
 #include "admin/web/routes.h"
 
+#include "admin/web/history_routes.h"
 #include "admin/web/manager.h"
 #include "admin/web/metrics.h"
 #include "admin/web/own_name.h"
@@ -85,6 +86,7 @@ static const struct route {
     write_fn *write; /* or else one of: */
     void (*report)(struct buf *out, const struct stats *stats);
     const struct str *file;
+    step_fn *step;
     bool polled; /* by every open status page, which would flood the log */
 } routes[] = {
     {"/healthz", TEXT, FOR_CLIENTS, .write = write_health},
@@ -94,6 +96,7 @@ static const struct route {
     {CRL_FOLDER, "application/pkix-crl", FOR_CLIENTS, .write = write_crl},
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", FOR_MANAGERS, .report = metrics_write},
     {"/stats.json", "application/json", FOR_MANAGERS, .report = stats_json_write, .polled = true},
+    {HISTORY_FOLDER, NULL, FOR_MANAGERS, .step = history_routes_serve},
     {"/", "text/html; charset=utf-8", FOR_MANAGERS, .file = &page_status_html},
     {"/status.css", "text/css; charset=utf-8", FOR_MANAGERS, .file = &page_status_css},
     {"/status.js", "text/javascript; charset=utf-8", FOR_MANAGERS, .file = &page_status_js},
@@ -105,6 +108,8 @@ static const struct route *find_route(struct str target)
     struct str path = str_cut(&target, '?');
     if (str_starts_with(path, STR(CRL_FOLDER)))
         path = STR(CRL_FOLDER);
+    if (str_starts_with(path, STR(HISTORY_FOLDER)))
+        path = STR(HISTORY_FOLDER);
     for (size_t i = 0; i < COUNT_OF(routes); i++)
         if (str_equal(path, str_from(routes[i].path)))
             return &routes[i];
@@ -151,6 +156,10 @@ static enum step serve(struct request *request)
         return reply_page(request, 405, TEXT, STR("This page can only be read.\n"));
     if (route->file)
         return reply_page(request, 200, route->type, *route->file);
+    if (route->step) {
+        request->response.own_fields = STR(FIELDS);
+        return route->step(request);
+    }
 
     struct buf body = {.arena = &request->arena};
     unsigned status =

@@ -4,6 +4,7 @@
 #include "admin/commands/control.h"
 #include "admin/config_peek.h"
 #include "cmd/ctl/ca.h"
+#include "config/settings.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -45,13 +45,12 @@ const struct option service_options[] = {
     {"pid_file", &type_optional_path, CONFIG(pid_file), .max = MAX_PATH_LEN,
      .needs_restart = true,
      .help = "Where the daemon writes its process ID, or none, which is the default."},
-    {"control_socket", &type_path, CONFIG(control_socket), .preset = "/run/webcache/control",
+    {"control_socket", &type_path, CONFIG(control_socket), .preset = CONTROL_DEFAULT_PATH,
      .max = MAX_SOCKET_PATH_LEN, .needs_restart = true,
      .help = "The socket on which webcachectl reaches the daemon."},
     {"state_dir", &type_path, CONFIG(state_dir), .preset = DEFAULT_STATE_DIR, .max = MAX_PATH_LEN,
-     .help = "Where the daemon keeps what it has learned, such as the weights of classes when "
-             "there is no disk tier, and subscribed lists. A daemon that cannot write there still "
-             "serves."},
+     .help = "Where the daemon keeps its history, subscribed lists, and the weights of classes "
+             "when there is no disk tier. A daemon that cannot write there still serves."},
     {"hostname", &type_name, CONFIG(hostname), .derive = name_machine, .max = MAX_HOSTNAME_LEN,
      .help = "The proxy's name in Via, X-Cache, Cache-Status and error pages. The default is the "
              "machine's name."},

@@ -3,9 +3,10 @@
 #include <pthread.h>
 
 /* In the order of reading: ACLs may name external helpers, and all later topics may name ACLs. */
-static const struct option *const topics[] = {
-    service_options, external_options, core_options, auth_options,    filter_options, http_options,
-    tls_options,     route_options,    icap_options, steered_options, log_options};
+static const struct option *const topics[] = {service_options, external_options, core_options,
+                                              auth_options,    filter_options,   http_options,
+                                              tls_options,     route_options,    icap_options,
+                                              steered_options, log_options,      history_options};
 
 static struct option joined[CONFIG_MAX_OPTIONS + 1];
 

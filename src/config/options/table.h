@@ -17,7 +17,7 @@
 
 extern const struct option service_options[], external_options[], core_options[], auth_options[],
     filter_options[], http_options[], tls_options[], route_options[], log_options[],
-    steered_options[];
+    history_options[], steered_options[];
 
 extern const struct option icap_options[];
 

@@ -80,10 +80,31 @@ static void translate_state_dir(struct translation *t)
         squid_set(t, squid_path(t, path));
 }
 
+static void translate_period(struct translation *t)
+{
+    if (squid_cut(t, "none 0"))
+        squid_set(t, STR("none"));
+    else
+        translate_duration(t);
+}
+
+static void translate_size(struct translation *t)
+{
+    uint64_t size;
+    if (squid_size(t, &size))
+        squid_set(t, squid_size_text(t, size));
+}
+
 // clang-format off
 static const struct directive directives[] = {
-    {"state_dir", HONOURED, "Not one of Squid's. Holds the copies of subscribed lists.",
+    {"state_dir", HONOURED, "Not one of Squid's. Holds the history, and the copies of subscribed lists.",
      translate_state_dir, .key = "state_dir"},
+    {"history_keep_totals", HONOURED, "Not one of Squid's. A time, or none.", translate_period,
+     .key = "history.keep_totals"},
+    {"history_keep_requests", HONOURED, "Not one of Squid's. A time, or none.", translate_period,
+     .key = "history.keep_requests"},
+    {"history_max_size", HONOURED, "Not one of Squid's.", translate_size, .key = "history.max_size"},
+    {"history_max_rate", HONOURED, "Not one of Squid's.", translate_word, .key = "history.max_rate"},
     {"pid_filename", HONOURED,
      "The control socket lies beside it, with .control for .pid; with none, in its usual place.",
      translate_pid_file, .key = "pid_file"},

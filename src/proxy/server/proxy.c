@@ -2,6 +2,7 @@
 
 #include "base/hash.h"
 #include "base/mem.h"
+#include "history/history.h"
 #include "net/names/resolver.h"
 #include "proxy/acl/helper_set.h"
 #include "proxy/downloads/index_sets.h"
@@ -83,7 +84,8 @@ struct proxy *proxy_open(struct config *config, const struct log_owner *owner,
     bool has_memory = (proxy->bump_failures = bump_failures_new()) &&
                       (proxy->mint_quota = mint_quota_new()) && (proxy->outages = outages_new()) &&
                       (proxy->index_sets = index_sets_new()) && (proxy->retries = retries_new()) &&
-                      (proxy->registry_tokens = registry_tokens_new());
+                      (proxy->registry_tokens = registry_tokens_new()) &&
+                      (proxy->history = history_new(config));
     if ((has_memory || error_set(error, "out of memory")) &&
         (proxy->generation = config_generation_open(config, NULL, error)) &&
         (proxy->acceptor = acceptor_new(proxy, error)) &&
@@ -139,6 +141,7 @@ bool proxy_start(struct proxy *proxy, struct error *error)
 
 void proxy_accept(struct proxy *proxy)
 {
+    history_start(proxy->history);
     acceptor_commit(proxy->acceptor, proxy->config);
     acceptor_withdraw(proxy->acceptor, proxy->config); /* inherited ones */
 }
@@ -175,6 +178,7 @@ bool proxy_reload(struct proxy *proxy, struct config *config, struct error *erro
         acceptor_commit(proxy->acceptor, config);
         store_configure(proxy->store, &store);
         indexer_configure(proxy->indexer, config);
+        history_reconfigure(proxy->history, config);
         config_release(proxy->config);
         proxy->config = config_hold(config);
         config_generation_release(proxy->generation);
@@ -228,6 +232,7 @@ void proxy_close(struct proxy *proxy)
     for (size_t i = 0; i < proxy->worker_count; i++)
         worker_free(proxy->workers[i]);
     mem_free(proxy->workers);
+    history_close(proxy->history);
     config_generation_release(proxy->generation);
     bump_failures_free(proxy->bump_failures);
     mint_quota_free(proxy->mint_quota);

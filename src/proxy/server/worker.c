@@ -1,6 +1,7 @@
 #include "proxy/server/worker.h"
 
 #include "base/mem.h"
+#include "history/lane.h"
 #include "proxy/cache/fetch.h"
 #include "proxy/front/client.h"
 #include "proxy/front/reconfigure.h"
@@ -69,7 +70,9 @@ struct worker *worker_start(struct proxy *proxy, struct error *error)
                   MIN(POOL_MAX_IDLE, conn_balancer_descriptors() / 4 / proxy->config->workers));
         http2_pool_init(&worker->http2_pool, worker->pool.limit / 2, &worker->counters);
         if ((worker->worker_config = worker_config_new(proxy->generation, proxy)) &&
-            (worker->log = log_queue_new(proxy->log)) && (worker->loop = loop_spawn("worker"))) {
+            (worker->log = log_queue_new(proxy->log)) &&
+            (worker->history = history_lane_new(proxy->history)) &&
+            (worker->loop = loop_spawn("worker"))) {
             loop_call(worker->loop, begin, worker);
             return worker;
         }

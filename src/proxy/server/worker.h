@@ -22,6 +22,7 @@ struct worker {
     /* The worker's own. */
     struct worker_config *worker_config, *prepared;
     struct log_queue *log;
+    struct history_lane *history;
     struct pool pool;
     struct http2_pool http2_pool;
     struct shedder shedder;

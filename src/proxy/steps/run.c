@@ -1,4 +1,5 @@
 /* Runs a request's steps, and ends it. */
+#include "history/job.h"
 #include "proxy/acl/acl_lookups.h"
 #include "proxy/cache/detached.h"
 #include "proxy/cache/sample.h"
@@ -35,6 +36,8 @@ void request_finish(struct request *request, enum step outcome)
     }
     if (request->acl_lookups)
         acl_lookups_cancel(request->acl_lookups);
+    if (request->history_job)
+        history_job_release(request->history_job);
     host_lookups_cancel(info->host_lookups);
     if (request->search.load)
         object_release(load_end(request->search.load));

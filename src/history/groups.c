@@ -1,0 +1,41 @@
+#include "history/groups.h"
+
+#include "base/hash.h"
+
+static struct group *find(const struct groups *groups, struct str key, uint64_t hash)
+{
+    for (struct table_node *node = table_find(&groups->table, hash); node;
+         node = table_find_next(node))
+        if (str_equal(CONTAINER_OF(node, struct group, node)->key, key))
+            return CONTAINER_OF(node, struct group, node);
+    return NULL;
+}
+
+struct group *groups_find(const struct groups *groups, struct str key)
+{
+    return find(groups, key, hash_keyed(key));
+}
+
+struct group *groups_provide(struct groups *groups, struct str key, bool may_add)
+{
+    uint64_t hash = hash_keyed(key);
+    struct group *group = find(groups, key, hash);
+    if (group || !may_add)
+        return group;
+    size_t head = sizeof *group + ROUND_UP(groups->item_size, _Alignof(max_align_t));
+    if (!(group = arena_zalloc(groups->arena, head + key.len)))
+        return NULL;
+    group->key = key;
+    str_move_to(&(char *){(char *)group + head}, &group->key);
+    table_add(&groups->table, &group->node, hash);
+    *(groups->last ? &groups->last->next : &groups->first) = group;
+    groups->last = group;
+    groups->bytes += head + key.len;
+    return group;
+}
+
+void groups_clear(struct groups *groups)
+{
+    table_free(&groups->table);
+    *groups = (struct groups){.arena = groups->arena, .item_size = groups->item_size};
+}

@@ -1,0 +1,343 @@
+/* The questions that are answered from totals and visits. Rows are summed here, not by GROUP BY,
+ * which would sort them all first. */
+#include "history/groups.h"
+#include "history/reader.h"
+
+#include <stdlib.h>
+
+enum {
+    MAX_NAMES = 250000, /* in one ranking; the rest are HISTORY_OTHERS */
+    MAX_RUNS = 10000,
+    MAX_NAME = 1024,
+};
+
+/* The columns of every query here. */
+enum {
+    NAME,
+    OUTCOME,
+    REQUESTS,
+    BYTES_SENT,
+    FAILURES,
+    DROPPED,
+    NOT_STORED,
+};
+
+#define TOTALS                                                                              \
+    "SELECT name, outcome, requests, bytes_sent, failures, dropped, not_stored FROM totals" \
+    " WHERE span = ? AND start = ? AND dimension = ?"
+
+#define VISITS(wanted, where) \
+    "SELECT " wanted ", outcome, requests, bytes_sent, failures, 0 FROM visits " where
+#define BUCKET "WHERE span = ? AND start = ? AND "
+#define OF_SITE "INDEXED BY visits_by_site " BUCKET "site = ?"
+#define OF_CLIENT BUCKET "client = ?"
+#define OF_USER "INDEXED BY visits_by_user " BUCKET "user = ? AND user != ''"
+
+/* By what is given, and by what is wanted. */
+static const char *const visit_queries[HISTORY_DIMENSIONS][HISTORY_DIMENSIONS] = {
+    [HISTORY_SITE] = {[HISTORY_SITE] = VISITS("site", OF_SITE),
+                      [HISTORY_CLIENT] = VISITS("client", OF_SITE),
+                      [HISTORY_USER] = VISITS("user", OF_SITE)},
+    [HISTORY_CLIENT] = {[HISTORY_SITE] = VISITS("site", OF_CLIENT),
+                        [HISTORY_CLIENT] = VISITS("client", OF_CLIENT),
+                        [HISTORY_USER] = VISITS("user", OF_CLIENT)},
+    [HISTORY_USER] = {[HISTORY_SITE] = VISITS("site", OF_USER),
+                      [HISTORY_CLIENT] = VISITS("client", OF_USER),
+                      [HISTORY_USER] = VISITS("user", OF_USER)},
+};
+
+/* The rows of a period, bucket by bucket. */
+struct scan {
+    struct sql *sql;
+    const struct grain *grain;
+    const char *text;
+    struct sql_value values[5]; /* the bucket's span and start, and then the caller's */
+    struct bucket bucket;
+    int64_t until;
+    sqlite3_stmt *row;
+};
+
+static int64_t seconds_up(usec_t time)
+{
+    return time / SECONDS(1) + (time % SECONDS(1) > 0);
+}
+
+static const struct grain *grain_of(const struct history_reader *reader,
+                                    enum history_dimension dimension)
+{
+    return dimension == HISTORY_ALL ? &reader->all_totals : &reader->named_totals;
+}
+
+static struct period widen(const struct grain *grain, struct period period)
+{
+    usec_t since = SECONDS(grain_floor(grain, period.since / SECONDS(1)));
+    usec_t until = SECONDS(grain_ceiling(grain, seconds_up(period.until)));
+    return (struct period){since, period.until > period.since ? until : since};
+}
+
+struct period history_widen(const struct history_reader *reader, enum history_dimension dimension,
+                            struct period period)
+{
+    return widen(grain_of(reader, dimension), period);
+}
+
+static void scan_over(struct scan *scan, struct period period)
+{
+    period = widen(scan->grain, period);
+    scan->bucket = (struct bucket){period.since / SECONDS(1), 0};
+    scan->until = period.until / SECONDS(1);
+    scan->row = NULL;
+}
+
+/* With `name`, only its rows. */
+static struct scan scan_totals(struct history_reader *reader, enum history_dimension dimension,
+                               const struct str *name)
+{
+    struct scan scan = {&reader->sql, grain_of(reader, dimension),
+                        name ? TOTALS " AND name = ?" : TOTALS,
+                        .values = {[2] = SQL_TEXT(str_from(history_dimension_name(dimension)))}};
+    if (name)
+        scan.values[3] = (struct sql_value)SQL_TEXT(*name);
+    return scan;
+}
+
+static bool scan_next(struct scan *scan)
+{
+    while (!scan->row || !sql_next(scan->sql, scan->row)) {
+        if (!sql_ok(scan->sql) || !grain_next(scan->grain, &scan->bucket, scan->until))
+            return false;
+        scan->values[0] = (struct sql_value)SQL_NUMBER(scan->bucket.span);
+        scan->values[1] = (struct sql_value)SQL_NUMBER(scan->bucket.start);
+        scan->row = sql_query(scan->sql, scan->text, scan->values);
+    }
+    return true;
+}
+
+static enum outcome outcome_of(sqlite3_stmt *row)
+{
+    return history_outcome_named(sql_column_text(row, OUTCOME));
+}
+
+static void add_row(struct history_sum *sum, sqlite3_stmt *row, enum outcome outcome)
+{
+    sum->traffic.requests[outcome] += sql_column_count(row, REQUESTS);
+    sum->traffic.bytes[outcome] += sql_column_count(row, BYTES_SENT);
+    sum->failures += sql_column_count(row, FAILURES);
+    sum->dropped += sql_column_count(row, DROPPED);
+}
+
+void history_sum_add(struct history_sum *sum, const struct history_sum *more)
+{
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
+        sum->traffic.requests[outcome] += more->traffic.requests[outcome];
+        sum->traffic.bytes[outcome] += more->traffic.bytes[outcome];
+    }
+    sum->failures += more->failures;
+    sum->dropped += more->dropped;
+}
+
+/* Rankings */
+
+static bool contains_nocase(struct str text, struct str part)
+{
+    for (size_t at = 0; at + part.len <= text.len; at++)
+        if (str_equal_nocase((struct str){text.data + at, part.len}, part))
+            return true;
+    return false;
+}
+
+static uint64_t weight_of(const struct history_sum *sum, enum history_order order)
+{
+    return order == HISTORY_BY_BYTES      ? traffic_all(sum->traffic.bytes)
+           : order == HISTORY_BY_REQUESTS ? traffic_all(sum->traffic.requests)
+           : order == HISTORY_BY_SAVED    ? traffic_hits(sum->traffic.bytes)
+                                          : sum->failures;
+}
+
+struct weighed {
+    uint64_t weight;
+    const struct group *group;
+};
+
+static int compare_weighed(const void *left, const void *right)
+{
+    const struct weighed *a = left, *b = right;
+    if (a->weight != b->weight)
+        return a->weight < b->weight ? 1 : -1;
+    struct str x = a->group->key, y = b->group->key;
+    int order = memcmp(x.data, y.data, MIN(x.len, y.len));
+    return order ? order : (x.len > y.len) - (x.len < y.len);
+}
+
+/* The groups, each of a history_sum, with the heaviest first. NULL after a failure. */
+static struct weighed *sort_groups(struct history_reader *reader, const struct groups *groups,
+                                   enum history_order order)
+{
+    struct weighed *sorted = history_reader_array(reader, groups_count(groups), sizeof *sorted);
+    if (!sorted || !sql_ok(&reader->sql))
+        return NULL;
+    size_t count = 0;
+    for (const struct group *group = groups->first; group; group = group->next)
+        sorted[count++] =
+            (struct weighed){weight_of((const struct history_sum *)group->item, order), group};
+    qsort(sorted, count, sizeof *sorted, compare_weighed);
+    return sorted;
+}
+
+/* `otherwise` is the key to use if there are too many. */
+static void add_to_group(struct history_reader *reader, struct groups *groups, struct str key,
+                         struct str otherwise, sqlite3_stmt *row, enum outcome outcome)
+{
+    bool has_room = groups_count(groups) < MAX_NAMES;
+    struct group *group = groups_provide(groups, key, has_room);
+    if (!group && !has_room)
+        group = groups_provide(groups, otherwise, true);
+    if (group)
+        add_row((struct history_sum *)group->item, row, outcome);
+    else
+        sql_fail(&reader->sql, SQLITE_NOMEM, "out of memory");
+}
+
+static struct history_ranks rank(struct history_reader *reader, struct scan *scan,
+                                 const struct history_ranking *ranking)
+{
+    struct groups groups = {.arena = reader->arena, .item_size = sizeof(struct history_sum)};
+    for (scan_over(scan, ranking->period); scan_next(scan);) {
+        enum outcome outcome = outcome_of(scan->row);
+        if (ranking->outcomes && !(ranking->outcomes >> outcome & 1))
+            continue;
+        struct str name = sql_column_text(scan->row, NAME);
+        if ((name.len || ranking->dimension == HISTORY_ALL) &&
+            contains_nocase(name, ranking->contains))
+            add_to_group(reader, &groups, name, STR(HISTORY_OTHERS), scan->row, outcome);
+    }
+    struct history_ranks ranks = {0};
+    size_t names = groups_count(&groups), count = MIN(names, ranking->limit);
+    const struct weighed *sorted = sort_groups(reader, &groups, ranking->order);
+    if (sorted && (ranks.items = history_reader_array(reader, count, sizeof *ranks.items))) {
+        for (; ranks.names < names; ranks.names++) {
+            const struct group *group = sorted[ranks.names].group;
+            const struct history_sum *sum = (const struct history_sum *)group->item;
+            history_sum_add(&ranks.all, sum);
+            if (ranks.count < count)
+                ranks.items[ranks.count++] = (struct history_rank){group->key, *sum};
+        }
+    }
+    groups_clear(&groups);
+    return ranks;
+}
+
+struct history_ranks history_rank(struct history_reader *reader,
+                                  const struct history_ranking *ranking)
+{
+    struct scan scan = scan_totals(reader, ranking->dimension, NULL);
+    return rank(reader, &scan, ranking);
+}
+
+struct history_ranks history_rank_within(struct history_reader *reader,
+                                         enum history_dimension dimension, struct str name,
+                                         const struct history_ranking *ranking)
+{
+    struct scan scan = {&reader->sql, &reader->visits, visit_queries[dimension][ranking->dimension],
+                        .values = {[2] = SQL_TEXT(name)}};
+    if (scan.text)
+        return rank(reader, &scan, ranking);
+    sql_fail(&reader->sql, SQLITE_MISUSE, "it does not know each %s of a %s",
+             history_dimension_name(ranking->dimension), history_dimension_name(dimension));
+    return (struct history_ranks){0};
+}
+
+/* Costs. A group's key is the outcome, the site, a NUL and the reason. */
+
+static struct str cost_key(char space[MAX_NAME], enum outcome outcome, struct str site,
+                           struct str not_stored)
+{
+    struct str parts[] = {{&(char){(char)outcome}, 1},
+                          str_take(site, MAX_NAME / 2 - 1),
+                          {"", 1},
+                          str_take(not_stored, MAX_NAME / 2 - 1)};
+    char *end = space;
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        str_move_to(&end, &parts[i]);
+    return str_between(space, end);
+}
+
+static struct history_cost cost_of(const struct group *group)
+{
+    const struct history_sum *sum = (const struct history_sum *)group->item;
+    enum outcome outcome = (enum outcome)group->key.data[0];
+    struct str rest = str_skip(group->key, 1), site = str_cut(&rest, '\0');
+    return (struct history_cost){site, outcome, rest, sum->traffic.requests[outcome],
+                                 sum->traffic.bytes[outcome]};
+}
+
+struct history_costs history_costs(struct history_reader *reader, struct str site,
+                                   struct period period, size_t limit)
+{
+    struct groups groups = {.arena = reader->arena, .item_size = sizeof(struct history_sum)};
+    struct scan scan = scan_totals(reader, HISTORY_SITE, site.len ? &site : NULL);
+    char key[MAX_NAME], others[MAX_NAME];
+    for (scan_over(&scan, period); scan_next(&scan);) {
+        enum outcome outcome = outcome_of(scan.row);
+        if (outcome == OUTCOME_MISS || outcome == OUTCOME_TUNNEL)
+            add_to_group(reader, &groups,
+                         cost_key(key, outcome, sql_column_text(scan.row, NAME),
+                                  sql_column_text(scan.row, NOT_STORED)),
+                         cost_key(others, outcome, STR(HISTORY_OTHERS), STR("")), scan.row,
+                         outcome);
+    }
+    struct history_costs costs = {0};
+    size_t count = MIN(groups_count(&groups), limit);
+    const struct weighed *sorted = sort_groups(reader, &groups, HISTORY_BY_BYTES);
+    if (sorted && (costs.items = history_reader_array(reader, count, sizeof *costs.items)))
+        for (; costs.count < count; costs.count++)
+            costs.items[costs.count] = cost_of(sorted[costs.count].group);
+    groups_clear(&groups);
+    return costs;
+}
+
+/* Time */
+
+struct history_sum *history_series(struct history_reader *reader, enum history_dimension dimension,
+                                   struct str name, const usec_t *bounds, size_t steps)
+{
+    static struct history_sum nothing[HISTORY_MAX_STEPS];
+    ASSERT(steps <= HISTORY_MAX_STEPS);
+    struct history_sum *sums = history_reader_array(reader, steps, sizeof *sums);
+    struct scan scan = scan_totals(reader, dimension, &name);
+    for (size_t i = 0; sums && i < steps; i++) {
+        struct period step = {bounds[i], bounds[i + 1]};
+        step.since = SECONDS(grain_floor(scan.grain, step.since / SECONDS(1)));
+        if (i + 1 < steps)
+            step.until = SECONDS(grain_floor(scan.grain, step.until / SECONDS(1)));
+        for (scan_over(&scan, step); scan_next(&scan);)
+            add_row(&sums[i], scan.row, outcome_of(scan.row));
+    }
+    return sums ? sums : nothing;
+}
+
+struct history_runs history_runs(struct history_reader *reader, struct period period)
+{
+    struct sql *sql = &reader->sql;
+    const struct sql_value *values =
+        SQL_VALUES(SQL_NUMBER(period.until), SQL_NUMBER(period.since), SQL_NUMBER(MAX_RUNS));
+    size_t count = (size_t)sql_number(
+        sql, "SELECT min(count(*), ?3) FROM runs WHERE since < ?1 AND until >= ?2", values);
+    struct history_runs runs = {history_reader_array(reader, count, sizeof *runs.items), 0};
+    sqlite3_stmt *rows = sql_query(sql,
+                                   "SELECT * FROM (SELECT since, until FROM runs WHERE since < ?1"
+                                   " AND until >= ?2 ORDER BY since DESC LIMIT ?3) ORDER BY since",
+                                   values);
+    while (runs.count < count && sql_next(sql, rows)) {
+        struct period run = {sqlite3_column_int64(rows, 0), sqlite3_column_int64(rows, 1)};
+        struct period *last = runs.count ? &runs.items[runs.count - 1] : NULL;
+        /* The run that the writer has just noted goes on. */
+        if (llabs(reader->coverage.now - run.until) < SECONDS(5))
+            run.until = MAX(run.until, reader->coverage.now);
+        if (last && run.since <= last->until)
+            last->until = MAX(last->until, run.until);
+        else
+            runs.items[runs.count++] = run;
+    }
+    return runs;
+}
