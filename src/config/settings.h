@@ -113,7 +113,8 @@ struct config {
 
     const struct rule_list *access; /* no match refuses */
     const struct acl *manager;
-    unsigned acl_needs; /* of all the ACLs together */
+    bool lists_managers; /* else that ACL is the built-in one */
+    unsigned acl_needs;  /* of all the ACLs together */
 
     struct subscribed_list *subscriptions; /* in `rules`; see lists/subscribed_list.h */
 

@@ -38,6 +38,8 @@ libwebcache_a_SOURCES += \
 	src/proxy/acl/htpasswd.h \
 	src/proxy/acl/login.c \
 	src/proxy/acl/login.h \
+	src/proxy/acl/login_waiver.c \
+	src/proxy/acl/login_waiver.h \
 	src/proxy/acl/nonces.c \
 	src/proxy/acl/nonces.h \
 	src/proxy/acl/request_notes.c \

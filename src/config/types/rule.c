@@ -224,6 +224,8 @@ static bool read_acls(struct reader *reader, const struct node *node, void *fiel
     if (!all)
         return false;
     bool has_names = define_all(reader, node, all) || reader_note(reader);
+    for (const struct pending *each = all; each < all + count && each->acl; each++)
+        config->lists_managers |= str_equal_nocase(acl_name(each->acl), STR("manager"));
     if (!scope_add_builtins(&reader->scope, reader->error) || !read_in_order(reader, all, config))
         return false;
     config->manager = scope_find(&reader->scope, STR("manager"), reader->error);

@@ -2,6 +2,7 @@
 #include "proxy/acl/acl_check.h"
 #include "proxy/acl/acl_lookups.h"
 #include "proxy/acl/login.h"
+#include "proxy/acl/login_waiver.h"
 #include "proxy/acl/trials.h"
 #include "proxy/reply.h"
 #include "proxy/request_trace.h"
@@ -48,7 +49,7 @@ static enum step ask_for_login(struct request *request)
 {
     const struct proxy *proxy = request->info.worker->proxy;
     if (request->info.url.form == HTTP_ORIGIN_FORM &&
-        proxy->page_needs_no_login(request->info.url.path))
+        (proxy->page_needs_no_login(request->info.url.path) || login_waiver_covers(request)))
         return request_go(request, proxy->serve_own_page);
     return request_go(request, challenge_client);
 }
