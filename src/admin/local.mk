@@ -82,6 +82,8 @@ libwebcache_a_SOURCES += \
 	src/admin/web/manager_active.h \
 	src/admin/web/manager_pages.c \
 	src/admin/web/manager_pages.h \
+	src/admin/web/manager_peers.c \
+	src/admin/web/manager_peers.h \
 	src/admin/web/metrics.c \
 	src/admin/web/metrics.h \
 	src/admin/web/own_name.c \

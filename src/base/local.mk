@@ -28,6 +28,8 @@ libwebcache_a_SOURCES += \
 	src/base/hash.h \
 	src/base/json.c \
 	src/base/json.h \
+	src/base/latency.c \
+	src/base/latency.h \
 	src/base/list.h \
 	src/base/lru.c \
 	src/base/lru.h \
@@ -66,6 +68,7 @@ unit_tests_SOURCES += \
 	tests/unit/base/base64_test.c \
 	tests/unit/base/buf_test.c \
 	tests/unit/base/escape_test.c \
+	tests/unit/base/latency_test.c \
 	tests/unit/base/list_test.c \
 	tests/unit/base/lru_test.c \
 	tests/unit/base/machine_test.c \

@@ -59,6 +59,27 @@ static bool is_refusal(const struct record *record)
            (record->result == RESULT_NONE && record->status >= 400);
 }
 
+/* As in Squid's clientUpdateStatHistCounters. */
+static enum service_kind service_kind_of(enum result result)
+{
+    switch (result) {
+    case RESULT_MISS:
+    case RESULT_CLIENT_REFRESH_MISS:
+        return SERVICE_MISS;
+    case RESULT_HIT:
+    case RESULT_MEM_HIT:
+    case RESULT_OFFLINE_HIT:
+        return SERVICE_HIT;
+    case RESULT_REFRESH_UNMODIFIED:
+        return SERVICE_NEAR_HIT;
+    case RESULT_IMS_HIT:
+    case RESULT_INM_HIT:
+        return SERVICE_NOT_MODIFIED;
+    default:
+        return SERVICE_OTHER;
+    }
+}
+
 static usec_t time_saved_by(const struct record *record)
 {
     enum outcome outcome = record_outcome(record->result);
@@ -75,9 +96,13 @@ void counters_add_record(struct counters *counters, const struct record *record)
     _Atomic uint64_t *row = row_of(counters, record);
     counters_bump(&row[COUNTER_REQUESTS], 1);
     counters_bump(&row[COUNTER_BYTES_SENT], record->bytes_sent - record->bytes_counted);
+    counters_bump(&counters->ended_bytes[record_outcome(record->result)], record->bytes_sent);
     counters_bump(&row[COUNTER_BYTES_RECEIVED], record->bytes_received);
     if (is_refusal(record))
         counters_add(counters, COUNTER_REFUSALS, 1);
+    if (is_refusal(record) || record->why.error.len || record->ending != ENDING_COMPLETE)
+        counters_add(counters, COUNTER_ERRORS, 1);
+    counters_add_time(counters, service_kind_of(record->result), record->elapsed);
     add_ranks(counters, record, 1, record->bytes_sent - record->bytes_ranked);
     add_duration(counters, record_outcome(record->result), record->elapsed);
     counters_bump(&counters->time_saved, (uint64_t)time_saved_by(record));
@@ -109,9 +134,12 @@ void counters_sum(struct counter_totals *totals, const struct counters *counters
 {
     sum(totals->values, counters->values, COUNTER_COUNT);
     sum(&totals->time_saved, &counters->time_saved, 1);
+    sum(totals->ended_bytes, counters->ended_bytes, OUTCOME_COUNT);
     sum(totals->time_taken, counters->time_taken, OUTCOME_COUNT);
     for (size_t outcome = 0; outcome < OUTCOME_COUNT; outcome++)
         sum(totals->durations[outcome], counters->durations[outcome], DURATION_BUCKETS);
+    for (size_t kind = 0; kind < SERVICE_KINDS; kind++)
+        sum(totals->service_times[kind], counters->service_times[kind], LATENCY_BUCKETS);
     for (size_t id = 0; id < POLICY_MAX_CLASSES; id++) {
         for (size_t result = 0; result < RESULT_COUNT; result++) {
             uint64_t row[RESULT_COUNTER_COUNT] = {0};

@@ -1,6 +1,7 @@
 /* Counters. Each thread adds to a set of its own, and a reader sums the sets when it is asked. */
 #pragma once
 
+#include "base/latency.h"
 #include "policy/policy.h"
 #include "report/ranking.h"
 #include "report/record.h"
@@ -19,6 +20,13 @@
         "Requests sent on an origin connection from the pool.")                                   \
     ROW(ORIGIN_BYTES_SENT, "origin_bytes_sent", TOTAL, "Bytes sent to origins.")                  \
     ROW(ORIGIN_BYTES_RECEIVED, "origin_bytes_received", TOTAL, "Bytes received from origins.")    \
+    ROW(TUNNEL_CONNECTIONS, "tunnel_connections", TOTAL, "Connections opened for tunnels.")       \
+    ROW(TUNNEL_BYTES_SENT, "tunnel_bytes_sent", TOTAL, "Bytes sent to origins in tunnels.")       \
+    ROW(TUNNEL_BYTES_RECEIVED, "tunnel_bytes_received", TOTAL, "Bytes received from them.")       \
+    ROW(DNS_QUERIES, "dns_queries", TOTAL, "Names that the name servers were asked about.")       \
+    ROW(DNS_CACHE_HITS, "dns_cache_hits", TOTAL, "Lookups answered from the cache of names.")     \
+    ROW(DNS_NOT_FOUND, "dns_not_found", TOTAL, "Queries for names that have no such record.")     \
+    ROW(DNS_FAILURES, "dns_failures", TOTAL, "Queries that name servers failed or left open.")    \
     ROW(ICAP_REQMODS, "icap_reqmods", TOTAL, "Requests given to an ICAP service.")                \
     ROW(ICAP_RESPMODS, "icap_respmods", TOTAL, "Responses given to an ICAP service.")             \
     ROW(ICAP_REPLACEMENTS, "icap_replacements", TOTAL,                                            \
@@ -59,6 +67,9 @@
     ROW(TRIALS_UNDECIDED, "trials_undecided", TOTAL, "Times that a trial rule lacked a lookup.")  \
     ROW(ICP_QUERIES, "icp_queries", TOTAL, "ICP queries answered.")                               \
     ROW(ICP_HITS, "icp_hits", TOTAL, "ICP queries answered with a hit.")                          \
+    ROW(ICP_QUERIES_SENT, "icp_queries_sent", TOTAL, "ICP queries sent to peers.")                \
+    ROW(ICP_REPLIES, "icp_replies", TOTAL, "Replies to those that were read.")                    \
+    ROW(ERRORS, "errors", TOTAL, "Requests that were refused, failed or were cut off.")           \
     ROW(REFUSALS, "refusals", TOTAL, "Requests that were denied, or were malformed.")             \
     ROW(OWN_PAGES, "own_pages", TOTAL,                                                            \
         "Requests for the proxy's own pages, which count nowhere else.")                          \
@@ -103,6 +114,18 @@ enum {
 /* The longest duration that each bucket takes. The last takes any. */
 extern const usec_t duration_bounds[DURATION_BUCKETS];
 
+/* The kinds of Squid's service times. All before SERVICE_DNS are requests. */
+enum service_kind {
+    SERVICE_MISS,
+    SERVICE_HIT,
+    SERVICE_NEAR_HIT,     /* revalidated */
+    SERVICE_NOT_MODIFIED, /* a hit that was answered with 304 */
+    SERVICE_OTHER,
+    SERVICE_DNS,
+    SERVICE_ICP,
+    SERVICE_KINDS,
+};
+
 /* A zeroed set is ready. The margins prevent false sharing, wherever it is embedded. */
 struct counters {
     char margin_before[COUNTERS_MARGIN];
@@ -111,6 +134,8 @@ struct counters {
     _Atomic uint64_t durations[OUTCOME_COUNT][DURATION_BUCKETS];
     _Atomic uint64_t time_taken[OUTCOME_COUNT];
     _Atomic uint64_t time_saved;
+    _Atomic uint64_t ended_bytes[OUTCOME_COUNT];
+    _Atomic uint64_t service_times[SERVICE_KINDS][LATENCY_BUCKETS];
     struct rankings rankings; /* not for other threads, even to read */
     char margin_after[COUNTERS_MARGIN];
 };
@@ -122,6 +147,9 @@ struct counter_totals {
     uint64_t durations[OUTCOME_COUNT][DURATION_BUCKETS]; /* requests in each bucket */
     uint64_t time_taken[OUTCOME_COUNT];                  /* in microseconds */
     uint64_t time_saved; /* likewise: the fetching that hits have spared */
+    uint64_t dns_time;   /* likewise: of the queries that have ended */
+    uint64_t ended_bytes[OUTCOME_COUNT]; /* sent, without those of transfers in progress */
+    uint64_t service_times[SERVICE_KINDS][LATENCY_BUCKETS];
 };
 
 /* With a single writer, an addition needs no locked instruction. */
@@ -135,6 +163,11 @@ static inline void counters_bump(_Atomic uint64_t *value, uint64_t amount)
 static inline void counters_add(struct counters *counters, enum counter counter, int64_t amount)
 {
     counters_bump(&counters->values[counter], (uint64_t)amount);
+}
+
+static inline void counters_add_time(struct counters *counters, enum service_kind kind, usec_t time)
+{
+    counters_bump(&counters->service_times[kind][latency_bucket(time)], 1);
 }
 
 void counters_add_record(struct counters *counters, const struct record *record);

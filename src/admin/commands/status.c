@@ -89,6 +89,28 @@ static void print_peer(struct session *session, const struct peer_report *peer)
                   PLURAL(peer->uses), peer->failures, PLURAL(peer->failures));
 }
 
+static void print_helper(struct session *session, const struct helper_stats *helper)
+{
+    const struct helper_status *now = &helper->status;
+    session_print(session,
+                  LABEL "%s%s%s has %" PRIu64 " running, %" PRIu64 " busy, %" PRIu64
+                        " queued; %" PRIu64 " request%s, %" PRIu64 " failed",
+                  "Helper:", helper->kind, *helper->name ? " " : "", helper->name, now->running,
+                  now->busy, now->queued, now->requests, PLURAL(now->requests), now->failures);
+}
+
+static void print_dns(struct session *session, const struct counter_totals *totals)
+{
+    uint64_t queries = totals->values[COUNTER_DNS_QUERIES];
+    if (queries)
+        session_print(session,
+                      LABEL "%" PRIu64 " quer%s of %.1f ms on average, %" PRIu64 " failed; %" PRIu64
+                            " answered from the cache",
+                      "DNS:", queries, queries == 1 ? "y" : "ies",
+                      (double)totals->dns_time / MILLISECONDS(1) / (double)queries,
+                      totals->values[COUNTER_DNS_FAILURES], totals->values[COUNTER_DNS_CACHE_HITS]);
+}
+
 static void print_outages(struct session *session, const struct stats *stats)
 {
     uint64_t stale = stats->totals.values[COUNTER_STALE_RESPONSES];
@@ -171,6 +193,9 @@ static void print_status(struct session *session, const struct stats *stats)
     print_what_if(session, stats);
     for (size_t i = 0; i < config->route.peers.count; i++)
         print_peer(session, &stats->peers[i]);
+    for (size_t i = 0; i < stats->helper_count; i++)
+        print_helper(session, &stats->helpers[i]);
+    print_dns(session, &stats->totals);
     print_outages(session, stats);
     print_lists(session);
 }

@@ -2,7 +2,9 @@
 
 #include "admin/web/manager_active.h"
 #include "admin/web/manager_pages.h"
+#include "admin/web/manager_peers.h"
 #include "admin/web/own_name.h"
+#include "proxy/acl/login_waiver.h"
 #include "proxy/reply.h"
 
 #include <openssl/crypto.h>
@@ -14,15 +16,18 @@ static manager_page_fn write_menu;
 
 static const struct page {
     const char *name, *title;
-    manager_page_fn *write; /* NULL for the one that has to ask the other workers */
+    manager_page_fn *write; /* or else, for one that has to wait: */
+    step_fn *serve;
 } pages[] = {
-    {"menu", "Cache Manager Menu", write_menu},
-    {"info", "General Runtime Information", manager_write_info},
-    {"counters", "Traffic and Resource Counters", manager_write_counters},
-    {"5min", "5 Minute Average of Counters", manager_write_5min},
-    {"60min", "60 Minute Average of Counters", manager_write_60min},
-    {"storedir", "Store Directory Stats", manager_write_storedir},
-    {"active_requests", "Client-side Active Requests", NULL},
+    {"menu", "Cache Manager Menu", .write = write_menu},
+    {"info", "General Runtime Information", .write = manager_write_info},
+    {"counters", "Traffic and Resource Counters", .write = manager_write_counters},
+    {"5min", "5 Minute Average of Counters", .write = manager_write_5min},
+    {"60min", "60 Minute Average of Counters", .write = manager_write_60min},
+    {"storedir", "Store Directory Stats", .write = manager_write_storedir},
+    {"active_requests", "Client-side Active Requests", .serve = manager_serve_active},
+    {"service_times", "Service Times (Percentiles)", .write = manager_write_service_times},
+    {"server_list", "Peer Cache Statistics", .serve = manager_serve_peers},
 };
 
 static const char *password_for(const struct config *config, const struct page *page)
@@ -100,7 +105,8 @@ static bool is_refused_under_own_name(struct request *request)
     buf_printf(&url, "http://%.*s:%u%.*s", STR_ARG(facts.host), facts.port, STR_ARG(facts.path));
     facts.url = buf_str(&url);
     enum verdict verdict = rules_check(info->config->access, &facts, NULL);
-    return url.failed || verdict == VERDICT_DENY || verdict == VERDICT_NO_MATCH;
+    return url.failed || ((verdict == VERDICT_DENY || verdict == VERDICT_NO_MATCH) &&
+                          !login_waiver_covers(request));
 }
 
 static const char *why_refused(struct request *request)
@@ -151,5 +157,5 @@ enum step manager_serve(struct request *request)
         !is_same_secret(given.len ? given : basic_password(request), str_from(password)))
         return ask_for_password(request, page);
     request->response.own_fields = STR("Cross-Origin-Resource-Policy: same-origin\r\n");
-    return page->write ? write_page(request, page) : manager_serve_active(request);
+    return page->write ? write_page(request, page) : page->serve(request);
 }

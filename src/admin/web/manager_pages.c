@@ -8,7 +8,7 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 
-#define EVERY_OUTCOME ((1U << OUTCOME_COUNT) - 1)
+#define EVERY_REQUEST ((1U << SERVICE_DNS) - 1)
 #define OWN_DESCRIPTORS "/proc/self/fd"
 #define TOTAL(member) offsetof(struct sample, member)
 
@@ -23,23 +23,31 @@ static const struct {
     {"client_http.kbytes_in", TOTAL(bytes_in), KB(1)},
     {"client_http.kbytes_out", TOTAL(bytes_out), KB(1)},
     {"client_http.hit_kbytes_out", TOTAL(hit_bytes_out), KB(1)},
-    {"server.all.requests", TOTAL(server_requests), 1},
-    {"server.all.kbytes_in", TOTAL(server_bytes_in), KB(1)},
-    {"server.all.kbytes_out", TOTAL(server_bytes_out), KB(1)},
-    {"server.http.requests", TOTAL(server_requests), 1},
-    {"server.http.kbytes_in", TOTAL(server_bytes_in), KB(1)},
-    {"server.http.kbytes_out", TOTAL(server_bytes_out), KB(1)},
+    {"server.all.requests", TOTAL(all.requests), 1},
+    {"server.all.kbytes_in", TOTAL(all.bytes_in), KB(1)},
+    {"server.all.kbytes_out", TOTAL(all.bytes_out), KB(1)},
+    {"server.http.requests", TOTAL(http.requests), 1},
+    {"server.http.kbytes_in", TOTAL(http.bytes_in), KB(1)},
+    {"server.http.kbytes_out", TOTAL(http.bytes_out), KB(1)},
+    {"server.other.requests", TOTAL(other.requests), 1},
+    {"server.other.kbytes_in", TOTAL(other.bytes_in), KB(1)},
+    {"server.other.kbytes_out", TOTAL(other.bytes_out), KB(1)},
+    {"icp.pkts_sent", TOTAL(icp_sent), 1},
+    {"icp.pkts_recv", TOTAL(icp_received), 1},
     {"page_faults", TOTAL(page_faults), 1},
 };
 
 static const struct {
     const char *label, *name;
-    unsigned outcomes;
-} medians[] = {
-    {"HTTP Requests (All):", "all", EVERY_OUTCOME},
-    {"Cache Misses:", "miss", 1U << OUTCOME_MISS},
-    {"Cache Hits:", "hit", 1U << OUTCOME_HIT},
-    {"Near Hits:", "nh", 1U << OUTCOME_REVALIDATED},
+    unsigned kinds;
+} services[] = {
+    {"HTTP Requests (All):", "client_http.all_", EVERY_REQUEST},
+    {"Cache Misses:", "client_http.miss_", 1U << SERVICE_MISS},
+    {"Cache Hits:", "client_http.hit_", 1U << SERVICE_HIT},
+    {"Near Hits:", "client_http.nh_", 1U << SERVICE_NEAR_HIT},
+    {"Not-Modified Replies:", "client_http.nm_", 1U << SERVICE_NOT_MODIFIED},
+    {"DNS Lookups:", "dns.", 1U << SERVICE_DNS},
+    {"ICP Queries:", "icp.query_", 1U << SERVICE_ICP},
 };
 
 static uint64_t total_at(const struct sample *sample, size_t offset)
@@ -128,10 +136,10 @@ static void add_cache_information(struct buf *out, const struct stats *stats,
     add_storage(out, "Mem", &stats->tiers[0]);
     buf_printf(out, "\tMean Object Size:\t%0.2f KB\n", ratio(disks.used, KB(disks.objects)));
     buf_add(out, STR("Median Service Times (seconds)  5 min    60 min:\n"));
-    for (size_t i = 0; i < COUNT_OF(medians); i++)
-        buf_printf(out, "\t%-22s%8.5f %8.5f\n", medians[i].label,
-                   sample_median(&spans[0], medians[i].outcomes),
-                   sample_median(&spans[1], medians[i].outcomes));
+    for (size_t i = 0; i < COUNT_OF(services); i++)
+        buf_printf(out, "\t%-22s%8.5f %8.5f\n", services[i].label,
+                   sample_percentile(&spans[0], services[i].kinds, 50),
+                   sample_percentile(&spans[1], services[i].kinds, 50));
 }
 
 /* 0 without /proc. Since Linux 6.2 the folder's size is the count, which spares reading it. */
@@ -197,10 +205,14 @@ void manager_write_info(struct buf *out, const struct stats *stats)
     add_date(out, "Current Time", stats->now);
     buf_printf(out,
                "Connection information for squid:\n"
-               "\tNumber of clients accessing cache:\t(client_db off)\n"
                "\tNumber of HTTP requests received:\t%ju\n"
-               "\tAverage HTTP requests per minute since start:\t%.1f\n",
-               (uintmax_t)now.requests, ratio(now.requests, now.uptime) * MINUTES(1));
+               "\tNumber of ICP messages received:\t%ju\n"
+               "\tNumber of ICP messages sent:\t%ju\n"
+               "\tAverage HTTP requests per minute since start:\t%.1f\n"
+               "\tAverage ICP messages per minute since start:\t%.1f\n",
+               (uintmax_t)now.requests, (uintmax_t)now.icp_received, (uintmax_t)now.icp_sent,
+               ratio(now.requests, now.uptime) * MINUTES(1),
+               ratio(now.icp_received + now.icp_sent, now.uptime) * MINUTES(1));
     add_cache_information(out, stats, spans);
     add_resource_usage(out, &now, spans);
     add_descriptors(out);
@@ -231,9 +243,9 @@ static void write_rates(struct buf *out, const struct stats *stats, usec_t span)
             buf_printf(out, "%s = %f/sec\n", totals[i].name,
                        ratio(total_at(&gain, totals[i].offset), gain.uptime) * SECONDS(1) /
                            totals[i].unit);
-    for (size_t i = 0; i < COUNT_OF(medians); i++)
-        buf_printf(out, "client_http.%s_median_svc_time = %f seconds\n", medians[i].name,
-                   sample_median(&gain, medians[i].outcomes));
+    for (size_t i = 0; i < COUNT_OF(services); i++)
+        buf_printf(out, "%smedian_svc_time = %f seconds\n", services[i].name,
+                   sample_percentile(&gain, services[i].kinds, 50));
     buf_printf(out, "cpu_time = %f seconds\nwall_time = %f seconds\ncpu_usage = %f%%\n",
                seconds(gain.cpu_time), seconds(gain.uptime), percent(gain.cpu_time, gain.uptime));
 }
@@ -246,6 +258,18 @@ void manager_write_5min(struct buf *out, const struct stats *stats)
 void manager_write_60min(struct buf *out, const struct stats *stats)
 {
     write_rates(out, stats, HOURS(1));
+}
+
+void manager_write_service_times(struct buf *out, const struct stats *stats)
+{
+    struct sample now = sample_of(&stats->totals, stats->uptime);
+    const struct sample spans[] = {samples_gain(&now, MINUTES(5)), samples_gain(&now, HOURS(1))};
+    buf_add(out, STR("Service Time Percentiles            5 min    60 min:\n"));
+    for (size_t i = 0; i < COUNT_OF(services); i++)
+        for (unsigned rank = 5; rank < 100; rank += 5)
+            buf_printf(out, "\t%-22s%2u%%  %8.5f %8.5f\n", services[i].label, rank,
+                       sample_percentile(&spans[0], services[i].kinds, rank),
+                       sample_percentile(&spans[1], services[i].kinds, rank));
 }
 
 void manager_write_storedir(struct buf *out, const struct stats *stats)

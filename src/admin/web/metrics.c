@@ -121,6 +121,8 @@ static void add_process(struct writer *writer, const struct stats *stats)
         describe(writer, &counter_table[i]);
         count(writer, stats->totals.values[i]);
     }
+    counter(writer, "dns_query_seconds", "Time that DNS queries took.");
+    real(writer, clock_in_seconds((usec_t)stats->totals.dns_time));
 }
 
 static void add_last_reload(struct writer *writer, const struct last_reload *reload)
@@ -329,6 +331,35 @@ static void add_peers(struct writer *writer, const struct stats *stats)
     }
 }
 
+static void add_helpers(struct writer *writer, const struct stats *stats)
+{
+    static const struct counter_info metrics[] = {
+        {"helper_running", "A helper's processes.", COUNTER_KIND_GAUGE},
+        {"helper_busy", "Those that have a question, or are reserved.", COUNTER_KIND_GAUGE},
+        {"helper_queued", "Questions that wait for a process.", COUNTER_KIND_GAUGE},
+        {"helper_requests", "Questions that have ended.", COUNTER_KIND_TOTAL},
+        {"helper_failures", "Those that got no answer, or BH.", COUNTER_KIND_TOTAL},
+        {"helper_cache_hits", "Questions spared by a remembered answer.", COUNTER_KIND_TOTAL},
+        {"helper_request_seconds", "Time that questions took, with queueing.", COUNTER_KIND_TOTAL},
+    };
+    for (size_t metric = 0; metric < COUNT_OF(metrics); metric++) {
+        describe(writer, &metrics[metric]);
+        for (size_t i = 0; i < stats->helper_count; i++) {
+            const struct helper_status *now = &stats->helpers[i].status;
+            double values[COUNT_OF(metrics)] = {(double)now->running,
+                                                (double)now->busy,
+                                                (double)now->queued,
+                                                (double)now->requests,
+                                                (double)now->failures,
+                                                (double)now->cache_hits,
+                                                clock_in_seconds((usec_t)now->time)};
+            label(writer, "helper", stats->helpers[i].kind);
+            label(writer, "name", stats->helpers[i].name);
+            real(writer, values[metric]);
+        }
+    }
+}
+
 static void add_outages(struct writer *writer, const struct stats *stats)
 {
     gauge(writer, "origin_down_since_seconds", "When an origin that is down began to fail.");
@@ -403,6 +434,7 @@ void metrics_write(struct buf *out, const struct stats *stats)
     add_classes(&writer, stats);
     add_what_if(&writer, stats);
     add_peers(&writer, stats);
+    add_helpers(&writer, stats);
     add_lists(&writer, stats);
     add_outages(&writer, stats);
 }

@@ -33,17 +33,25 @@ struct sample sample_of(const struct counter_totals *totals, usec_t uptime)
         .hits = traffic_hits(traffic.requests),
         .memory_hits = totals->by_result[RESULT_MEM_HIT][COUNTER_REQUESTS],
         .disk_hits = totals->by_result[RESULT_HIT][COUNTER_REQUESTS],
-        .errors = values[COUNTER_REFUSALS],
+        .errors = values[COUNTER_ERRORS],
         .bytes_out = traffic_all(traffic.bytes),
         .hit_bytes_out = traffic_hits(traffic.bytes),
-        .server_requests =
-            values[COUNTER_ORIGIN_CONNECTIONS_OPENED] + values[COUNTER_ORIGIN_CONNECTIONS_REUSED],
-        .server_bytes_in = values[COUNTER_ORIGIN_BYTES_RECEIVED],
-        .server_bytes_out = values[COUNTER_ORIGIN_BYTES_SENT],
+        .all = {values[COUNTER_ORIGIN_CONNECTIONS_OPENED] +
+                    values[COUNTER_ORIGIN_CONNECTIONS_REUSED],
+                values[COUNTER_ORIGIN_BYTES_RECEIVED], values[COUNTER_ORIGIN_BYTES_SENT]},
+        .other = {values[COUNTER_TUNNEL_CONNECTIONS], values[COUNTER_TUNNEL_BYTES_RECEIVED],
+                  values[COUNTER_TUNNEL_BYTES_SENT]},
+        .icp_sent = values[COUNTER_ICP_QUERIES] + values[COUNTER_ICP_QUERIES_SENT],
+        .icp_received = values[COUNTER_ICP_QUERIES] + values[COUNTER_ICP_REPLIES],
     };
+    sample.http = (struct server_sample){sample.all.requests - sample.other.requests,
+                                         sample.all.bytes_in - sample.other.bytes_in,
+                                         sample.all.bytes_out - sample.other.bytes_out};
     for (size_t result = 0; result < RESULT_COUNT; result++)
         sample.bytes_in += totals->by_result[result][COUNTER_BYTES_RECEIVED];
-    memcpy(sample.durations, totals->durations, sizeof sample.durations);
+    for (size_t kind = 0; kind < SERVICE_KINDS; kind++)
+        for (size_t i = 0; i < LATENCY_BUCKETS; i++)
+            sample.service_times[kind][i] = (uint32_t)totals->service_times[kind][i];
     return sample;
 }
 
@@ -59,38 +67,31 @@ void samples_offer(const struct counter_totals *totals, usec_t uptime)
 
 struct sample samples_gain(const struct sample *now, usec_t span)
 {
-    uint64_t gain[sizeof *now / sizeof(uint64_t)], then[COUNT_OF(gain)];
     pthread_mutex_lock(&lock);
     size_t at = newest;
     while (at > 0 && newest - at < KEPT - 1 &&
            ring[at % KEPT].uptime + (uint64_t)span > now->uptime)
         at--;
-    memcpy(then, &ring[at % KEPT], sizeof then);
+    struct sample gain = ring[at % KEPT];
     pthread_mutex_unlock(&lock);
-    memcpy(gain, now, sizeof gain);
-    for (size_t i = 0; i < COUNT_OF(gain); i++)
-        gain[i] -= then[i];
-    struct sample result;
-    memcpy(&result, gain, sizeof result);
-    return result;
+    uint64_t totals[offsetof(struct sample, service_times) / sizeof(uint64_t)],
+        then[COUNT_OF(totals)];
+    memcpy(totals, now, sizeof totals);
+    memcpy(then, &gain, sizeof then);
+    for (size_t i = 0; i < COUNT_OF(totals); i++)
+        totals[i] -= then[i];
+    memcpy(&gain, totals, sizeof totals);
+    for (size_t kind = 0; kind < SERVICE_KINDS; kind++)
+        for (size_t i = 0; i < LATENCY_BUCKETS; i++)
+            gain.service_times[kind][i] = now->service_times[kind][i] - gain.service_times[kind][i];
+    return gain;
 }
 
-double sample_median(const struct sample *sample, unsigned outcomes)
+double sample_percentile(const struct sample *sample, unsigned kinds, unsigned percent)
 {
-    double counts[DURATION_BUCKETS] = {0}, below = 0;
-    for (size_t bucket = 0; bucket < DURATION_BUCKETS; bucket++) {
-        for (size_t outcome = 0; outcome < OUTCOME_COUNT; outcome++)
-            counts[bucket] +=
-                outcomes >> outcome & 1 ? (double)sample->durations[outcome][bucket] : 0;
-        below += counts[bucket] / 2;
-    }
-    double low = 0;
-    for (size_t bucket = 0; below > 0 && bucket < DURATION_BUCKETS - 1; bucket++) {
-        double high = clock_in_seconds(duration_bounds[bucket]);
-        if (below <= counts[bucket])
-            return low + (high - low) * below / counts[bucket];
-        below -= counts[bucket];
-        low = high;
-    }
-    return low;
+    uint32_t counts[LATENCY_BUCKETS] = {0};
+    for (size_t kind = 0; kind < SERVICE_KINDS; kind++)
+        for (size_t i = 0; kinds >> kind & 1 && i < LATENCY_BUCKETS; i++)
+            counts[i] += sample->service_times[kind][i];
+    return latency_percentile(counts, percent);
 }

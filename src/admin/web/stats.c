@@ -1,5 +1,6 @@
 #include "admin/web/stats.h"
 
+#include "proxy/acl/helper_set.h"
 #include "proxy/shares/classes.h"
 #include "store/sampler.h"
 
@@ -47,6 +48,26 @@ static void take_delay_savings(struct stats *stats)
     stats->delay_savings_ratio = saved + spent > 0 ? saved / (saved + spent) : NAN;
 }
 
+static bool take_helpers(struct stats *stats, const struct helper_set *set, struct arena *arena)
+{
+    static const char *const kinds[HELPER_SET_FIRST_EXTERNAL] = {
+        [HELPER_SET_BASIC] = "basic",         [HELPER_SET_DIGEST] = "digest",
+        [HELPER_SET_REWRITE] = "rewrite",     [HELPER_SET_STORE_ID] = "store_id",
+        [HELPER_SET_NEGOTIATE] = "negotiate", [HELPER_SET_NTLM] = "ntlm",
+        [HELPER_SET_TICKETS] = "peer_tickets"};
+    const struct helper_job *externals = stats->config->auth.externals.items;
+    stats->helpers = arena_alloc(arena, set->helper_count * sizeof *stats->helpers);
+    for (size_t i = 0; stats->helpers && i < set->helper_count; i++) {
+        bool is_external = i >= COUNT_OF(kinds);
+        if (set->helpers[i])
+            stats->helpers[stats->helper_count++] =
+                (struct helper_stats){is_external ? "external" : kinds[i],
+                                      is_external ? externals[i - COUNT_OF(kinds)].name : "",
+                                      helper_status(set->helpers[i])};
+    }
+    return stats->helpers != NULL;
+}
+
 struct stats *stats_take(const struct proxy *proxy, const struct config_generation *generation,
                          struct arena *arena)
 {
@@ -55,6 +76,8 @@ struct stats *stats_take(const struct proxy *proxy, const struct config_generati
     if (!stats)
         return NULL;
     stats->config = generation->config;
+    if (!take_helpers(stats, generation->helper_set, arena))
+        return NULL;
     stats->is_drained = proxy->is_drained;
     last_reload_read(&stats->last_reload);
     for (size_t i = 0; i < generation->config->route.peers.count; i++)

@@ -4,6 +4,7 @@
 #include "admin/last_reload.h"
 #include "admin/web/dashboard.h"
 #include "admin/web/what_if_stats.h"
+#include "net/helpers/helper.h"
 #include "policy/adaptor.h"
 #include "proxy/downloads/outages.h"
 #include "proxy/server/config_generation.h"
@@ -28,6 +29,12 @@ struct class_stats {
     char verdict[300]; /* if it is out of reach, adaptor_explain */
 };
 
+struct helper_stats {
+    const char *kind; /* "rewrite" */
+    const char *name; /* of an external ACL's helper, and else empty */
+    struct helper_status status;
+};
+
 struct stats {
     const struct config *config;
     usec_t now, uptime;
@@ -37,6 +44,8 @@ struct stats {
     bool is_drained;
     struct last_reload last_reload;
     struct peer_report peers[MAX_PEERS]; /* of each in `config` */
+    struct helper_stats *helpers;
+    size_t helper_count;
     struct class_stats classes[POLICY_MAX_CLASSES];
     double weighted_deviation;
     struct bump_failure bump_failures[STATS_MAX_BUMP_FAILURES];

@@ -113,9 +113,29 @@ static void add_last_reload(struct json *json, const struct last_reload *reload)
     json_close(json, '}');
 }
 
+static void add_helper(struct json *json, const struct helper_stats *helper)
+{
+    json_open(json, NULL, '{');
+    json_text(json, "helper", str_from(helper->kind));
+    json_text(json, "name", str_from(helper->name));
+    json_count(json, "running", helper->status.running);
+    json_count(json, "busy", helper->status.busy);
+    json_count(json, "queued", helper->status.queued);
+    json_count(json, "requests", helper->status.requests);
+    json_count(json, "failures", helper->status.failures);
+    json_count(json, "cache_hits", helper->status.cache_hits);
+    json_real(json, "request_seconds", clock_in_seconds((usec_t)helper->status.time));
+    json_close(json, '}');
+}
+
 void stats_json_add_health(struct json *json, const struct stats *stats)
 {
     add_last_reload(json, &stats->last_reload);
+    json_real(json, "dns_query_seconds", clock_in_seconds((usec_t)stats->totals.dns_time));
+    json_open(json, "helpers", '[');
+    for (size_t i = 0; i < stats->helper_count; i++)
+        add_helper(json, &stats->helpers[i]);
+    json_close(json, ']');
 }
 
 void stats_json_add_savings(struct json *json, const struct stats *stats)

@@ -70,6 +70,7 @@ static usec_t call_function(struct helper *helper)
     struct helper_queue *queue = &helper->queue;
     helper_queue_expire(queue);
     struct question *question = helper_queue_take(queue);
+    helper_queue_note_processes(queue, 1, question != NULL);
     if (helper->function->answer) {
         if (question)
             call_for_answer(helper, question);
@@ -170,6 +171,7 @@ struct helper *helper_open_function(const struct helper_settings *settings,
     }
     helper->function = function;
     helper->state = state;
+    helper->queue.status.running = 1;
     return helper;
 }
 
@@ -185,6 +187,11 @@ void helper_close(struct helper *helper)
 {
     if (helper)
         task_wake(&helper->closing);
+}
+
+struct helper_status helper_status(struct helper *helper)
+{
+    return helper_queue_status(&helper->queue);
 }
 
 void helper_ask(struct helper *helper, struct helper_query *query,

@@ -37,6 +37,19 @@ void helper_close(struct helper *helper);
 /* Main thread, once all helpers are closed for good. It may leave an abandoned blocking_call. */
 void helper_stop_threads(void);
 
+/* A built-in helper's thread counts as one process. Totals are since the helper was opened. */
+struct helper_status {
+    uint64_t running, busy; /* processes; one that is reserved is busy */
+    uint64_t queued;        /* questions that no process has yet */
+    uint64_t requests;      /* questions that have ended */
+    uint64_t failures;      /* those that got no answer, or BH */
+    uint64_t time;          /* that they took, with their wait, in microseconds */
+    uint64_t cache_hits;
+};
+
+/* Any thread. */
+struct helper_status helper_status(struct helper *helper);
+
 enum helper_outcome {
     HELPER_WAITING,
     HELPER_ANSWERED,

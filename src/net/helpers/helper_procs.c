@@ -468,6 +468,10 @@ usec_t helper_procs_work(struct helper_procs *procs, bool is_retired)
     usec_t next = sooner(helper_queue_expire(procs->queue), procs->backoff_until);
     LIST_EACH(proc, &procs->all, struct proc, link)
         next = sooner(next, flush_or_retire(procs, proc));
+    uint64_t busy = 0;
+    LIST_EACH(proc, &procs->all, struct proc, link)
+        busy += proc->load || proc->reserved_for;
+    helper_queue_note_processes(procs->queue, procs->count, busy);
     return next;
 }
 

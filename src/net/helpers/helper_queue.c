@@ -117,6 +117,18 @@ static void drop_line(struct question *question)
     buf_free(&question->line);
 }
 
+static void count_question(struct helper_queue *queue, const struct question *question,
+                           const struct helper_answer *answer)
+{
+    if (question->id && !question->line.len) /* see helper_end_reservation */
+        return;
+    usec_t asked = question->due - queue->settings.timeout;
+    queue->status.requests++;
+    queue->status.time += (uint64_t)MAX(clock_monotonic() - asked, 0);
+    queue->status.failures +=
+        !answer || helper_reply_parse((struct str){answer->text, answer->len}).result == HELPER_BH;
+}
+
 /* Wakes its queries, and may free the question. */
 static void close_question(struct helper_queue *queue, struct question *question,
                            enum helper_outcome outcome, struct helper_answer *answer)
@@ -131,6 +143,7 @@ static void close_question(struct helper_queue *queue, struct question *question
         if (query->task)
             task_wake(query->task);
     }
+    count_question(queue, question, answer);
     drop_line(question);
     list_remove(&question->open_link);
     fair_queue_leave(&queue->waiting, &question->item);
@@ -179,6 +192,7 @@ static void join(struct helper_queue *queue, struct helper_query *query, struct 
                  const struct helper_question *asked)
 {
     if (question->answer && !asked->skips_cache && loop_now() < question->expires) {
+        queue->status.cache_hits++;
         query->outcome = HELPER_ANSWERED;
         query->answer = answer_hold(question->answer);
         lru_touch(&queue->questions, question);
@@ -242,6 +256,25 @@ void helper_cancel(struct helper_query *query)
     list_remove(&query->link);
     pthread_mutex_unlock(&query->queue->lock);
     end_query(query);
+}
+
+struct helper_status helper_queue_status(struct helper_queue *queue)
+{
+    pthread_mutex_lock(&queue->lock);
+    struct helper_status status = queue->status;
+    status.queued = queue->waiting.all.item_count;
+    LIST_EACH(item, &queue->waiting.put_back, struct fair_item, link)
+        status.queued++;
+    pthread_mutex_unlock(&queue->lock);
+    return status;
+}
+
+void helper_queue_note_processes(struct helper_queue *queue, uint64_t running, uint64_t busy)
+{
+    pthread_mutex_lock(&queue->lock);
+    queue->status.running = running;
+    queue->status.busy = busy;
+    pthread_mutex_unlock(&queue->lock);
 }
 
 bool helper_queue_has_waiting(struct helper_queue *queue)

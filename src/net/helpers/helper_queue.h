@@ -44,6 +44,7 @@ struct helper_queue {
     struct fair_queue waiting;
     struct list resumed; /* these wait only for their own process, by their item's link */
     uint64_t open_count, cached_bytes;
+    struct helper_status status; /* but for `queued` */
 };
 
 void helper_queue_init(struct helper_queue *queue, const struct helper_settings *settings,
@@ -52,7 +53,11 @@ void helper_queue_init(struct helper_queue *queue, const struct helper_settings 
 /* For the threads that ask. helper_poll and helper_cancel are here too. */
 void helper_queue_ask(struct helper_query *query, const struct helper_question *asked);
 
+struct helper_status helper_queue_status(struct helper_queue *queue);
+
 /* The rest are for the helper's thread. */
+
+void helper_queue_note_processes(struct helper_queue *queue, uint64_t running, uint64_t busy);
 
 bool helper_queue_has_waiting(struct helper_queue *queue);
 

@@ -34,7 +34,7 @@ struct name {
     struct family ipv4, ipv6;
     char *found;          /* by a reverse lookup; NULL for other names */
     struct address asker; /* whose quota it uses until it is answered, even if cancelled */
-    usec_t expires;
+    usec_t asked, expires;
     struct list lookups;
 
     struct expired expired;
@@ -59,6 +59,7 @@ struct resolver {
     struct list queued, open, running_late;
     struct ip_counts askers;
     usec_t min_ttl, max_ttl, negative_ttl, stale_after;
+    struct resolver_counts counts;
 };
 
 /* --- The cache --- */
@@ -169,6 +170,20 @@ static void answer_lookups(struct name *name)
     }
 }
 
+static void count_query(struct resolver_counts *counts, const struct name *name)
+{
+    usec_t time = MAX(clock_monotonic() - name->asked, 0);
+    counts->queries++;
+    counts->time += (uint64_t)time;
+    counts->times[latency_bucket(time)]++;
+    if (name->resolution.ipv4.outcome == DNS_FOUND || name->resolution.ipv6.outcome == DNS_FOUND)
+        return;
+    if (name->resolution.ipv4.outcome == DNS_FAILED)
+        counts->failures++;
+    else
+        counts->not_found++;
+}
+
 static void on_report(struct resolution *resolution, const struct dns_answer *records)
 {
     struct name *name = CONTAINER_OF(resolution, struct name, resolution);
@@ -181,6 +196,7 @@ static void on_report(struct resolution *resolution, const struct dns_answer *re
         keep_records(name, records);
     if (name->stage == RESOLUTION_OVER) {
         name->expired.is_in_use = name->expired.since != 0;
+        count_query(&resolver->counts, name);
         close_name(name);
     }
     answer_lookups(name);
@@ -201,6 +217,7 @@ static struct name *ask(struct resolver *resolver, struct address asker, struct 
         return NULL;
     }
     name->asker = asker;
+    name->asked = clock_monotonic();
     name->resolver = resolver;
     name->resolution = (struct resolution){
         .name = name->entry.key[0].data, .is_reverse = is_reverse, .report = on_report};
@@ -270,6 +287,7 @@ static void join(struct lookup *lookup, struct resolver *resolver, const struct 
     if (!name) {
         lookup->failure = "too many names are being looked up";
     } else if (satisfies(name, lookup)) {
+        resolver->counts.cache_hits++;
         fill(lookup, name);
     } else {
         lookup->resolver = resolver;
@@ -331,6 +349,13 @@ void lookup_cancel(struct lookup *lookup)
     list_remove(&lookup->link);
     pthread_mutex_unlock(&lookup->resolver->lock);
     lookup->resolver = NULL;
+}
+
+void resolver_count(struct resolver *resolver, struct resolver_counts *counts)
+{
+    pthread_mutex_lock(&resolver->lock);
+    *counts = resolver->counts;
+    pthread_mutex_unlock(&resolver->lock);
 }
 
 /* --- The DNS thread --- */

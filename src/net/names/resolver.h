@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/diag.h"
+#include "base/latency.h"
 #include "net/names/resolution.h"
 
 enum {
@@ -43,6 +44,17 @@ MUST_CHECK struct resolver *resolver_new(const struct resolver_settings *setting
 MUST_CHECK bool resolver_configure(struct resolver *resolver,
                                    const struct resolver_settings *settings, struct error *error);
 void resolver_free(struct resolver *resolver);
+
+/* Since the start. A query is all that is asked about one name, and counts when it ends. */
+struct resolver_counts {
+    uint64_t queries, not_found, failures;
+    uint64_t cache_hits; /* lookups; the hosts file's are not among them */
+    uint64_t time;       /* of all queries, in microseconds */
+    uint64_t times[LATENCY_BUCKETS];
+};
+
+/* Any thread. */
+void resolver_count(struct resolver *resolver, struct resolver_counts *counts);
 
 /* `host` is an address or a lower-case name. If the answer has not reached `stage`, it wakes `task`
  * once it has. `asker` is the client that chose the name, or NULL. Every lookup ends within the

@@ -365,7 +365,10 @@ static enum io dial(struct upstream *upstream)
         return IO_FAILED;
     }
     if (outcome == IO_DONE) {
-        request_count(request, COUNTER_ORIGIN_CONNECTIONS_OPENED, 1);
+        request_count(request,
+                      request->head.method == HTTP_CONNECT ? COUNTER_TUNNEL_CONNECTIONS
+                                                           : COUNTER_ORIGIN_CONNECTIONS_OPENED,
+                      1);
         if (leads_back_here(request->config, upstream->conn))
             return http_error_fail(upstream->error, PROBLEM_LOOP,
                                    peer ? NULL
@@ -442,8 +445,12 @@ void connect_end(struct upstream *upstream, bool reusable)
     if (upstream->conn)
         upstream->report->contact.ended = loop_now();
     if (conn) {
-        request_count(request, COUNTER_ORIGIN_BYTES_SENT, (int64_t)conn->bytes_out);
-        request_count(request, COUNTER_ORIGIN_BYTES_RECEIVED, (int64_t)conn->bytes_in);
+        bool is_tunnel = request->head.method == HTTP_CONNECT;
+        request_count(request, is_tunnel ? COUNTER_TUNNEL_BYTES_SENT : COUNTER_ORIGIN_BYTES_SENT,
+                      (int64_t)conn->bytes_out);
+        request_count(request,
+                      is_tunnel ? COUNTER_TUNNEL_BYTES_RECEIVED : COUNTER_ORIGIN_BYTES_RECEIVED,
+                      (int64_t)conn->bytes_in);
         conn->bytes_in = conn->bytes_out = 0;
     }
     if (conn && reusable)

@@ -22,6 +22,7 @@ void icp_query_start(struct icp_query *query, const struct request_info *request
     for (size_t i = 0; i < list->count; i++)
         count += peer_set_has(asked, i);
     query->questions = arena_zalloc(arena, count * sizeof *query->questions);
+    query->began = loop_now();
     hash_random_bytes(&query->number, sizeof query->number);
     for (size_t i = 0; query->questions && i < list->count; i++) {
         const struct peer *peer = &list->items[i];
@@ -101,7 +102,10 @@ bool icp_query_step(struct icp_query *query, const struct request_info *request,
         uint8_t opcode = 0;
         if (!peer)
             continue;
+        size_t tried = question->tried;
         enum io outcome = hear(question, &message, &request->config->route.icp.listen, &opcode);
+        request_count(request, COUNTER_ICP_QUERIES_SENT, (int64_t)(question->tried - tried));
+        request_count(request, COUNTER_ICP_REPLIES, outcome == IO_DONE);
         if (outcome == IO_WAIT && !time_is_up) {
             is_waiting = true;
             continue;
@@ -115,6 +119,8 @@ bool icp_query_step(struct icp_query *query, const struct request_info *request,
     }
     if (is_waiting && !replies->holder)
         return false;
+    if (query->count && (replies->holder || replies->first_parent) && !request->is_dry_run)
+        counters_add_time(&request->worker->counters, SERVICE_ICP, loop_now() - query->began);
     icp_query_stop(query);
     return true;
 }

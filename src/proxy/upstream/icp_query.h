@@ -10,6 +10,7 @@ struct icp_query {
     struct question *questions;
     size_t count;
     uint32_t number;
+    usec_t began;
 };
 
 /* `icp_query` starts zeroed. What cannot be asked is passed over. */
