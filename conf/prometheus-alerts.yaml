@@ -57,6 +57,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is dropping lines of its access log."
 
+      - alert: WebcacheHistoryTroubled
+        expr: webcache_history_state{state="troubled"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its history; webcachectl status says why."
+
       - alert: WebcachePeerDead
         expr: webcache_peer_up == 0
         for: 5m

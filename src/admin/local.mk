@@ -68,6 +68,8 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/target.c \
 	src/admin/commands/target.h \
 	src/admin/commands/update_lists.c \
+	src/admin/web/backfill.c \
+	src/admin/web/backfill.h \
 	src/admin/web/dashboard.c \
 	src/admin/web/dashboard.h \
 	src/admin/web/history_json.c \

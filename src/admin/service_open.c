@@ -42,7 +42,7 @@ static void begin(struct service *service)
 {
     service->is_in_charge = true;
     store_report_purges(service->proxy->store, broadcast_purge, &service->others);
-    dashboard_start(service->proxy);
+    dashboard_start(service->proxy, &service->others);
     trimmer_start(&service->trimmer);
     proxy_accept(service->proxy);
     scheduler_start(service->proxy);

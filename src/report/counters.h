@@ -146,8 +146,8 @@ struct counter_totals {
     uint64_t by_class[POLICY_MAX_CLASSES][RESULT_COUNT][RESULT_COUNTER_COUNT];
     uint64_t durations[OUTCOME_COUNT][DURATION_BUCKETS]; /* requests in each bucket */
     uint64_t time_taken[OUTCOME_COUNT];                  /* in microseconds */
-    uint64_t time_saved; /* likewise: the fetching that hits have spared */
-    uint64_t dns_time;   /* likewise: of the queries that have ended */
+    uint64_t time_saved;                 /* likewise: the fetching that hits have spared */
+    uint64_t dns_time;                   /* likewise: of the queries that have ended */
     uint64_t ended_bytes[OUTCOME_COUNT]; /* sent, without those of transfers in progress */
     uint64_t service_times[SERVICE_KINDS][LATENCY_BUCKETS];
 };

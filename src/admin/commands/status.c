@@ -147,6 +147,26 @@ static void print_last_reload(struct session *session, const struct stats *stats
         session_print(session, LABEL "worked, %s ago", "Reload:", age.text);
 }
 
+static void print_history(struct session *session, const struct history_status *history)
+{
+    struct buf *line = &session->line;
+    buf_printf(line, LABEL, "History:");
+    if (history->state == HISTORY_OFF)
+        buf_printf(line, "off: %s", history->reason);
+    else
+        buf_printf(line, "%s of %s, %" PRIu64 " request%s written",
+                   units_format_size(history->size).text, units_format_size(history->max_size).text,
+                   history->requests_written, PLURAL(history->requests_written));
+    if (history->requests_dropped)
+        buf_printf(line, ", %" PRIu64 " only in the totals", history->requests_dropped);
+    if (history->set_aside)
+        buf_printf(line, "; %" PRIu64 " damaged database%s set aside", history->set_aside,
+                   PLURAL(history->set_aside));
+    if (history->state == HISTORY_TROUBLED)
+        buf_printf(line, "; NOT BEING WRITTEN: %s", history->reason);
+    session_end_line(session);
+}
+
 static void print_port(struct session *session, const struct address *address)
 {
     static const char *const uses[] = {[PORT_PROXY] = "",
@@ -190,6 +210,7 @@ static void print_status(struct session *session, const struct stats *stats)
                       100 * stats->delay_savings_ratio);
     for (size_t i = 0; i < stats->tier_count; i++)
         print_tier(session, &stats->tiers[i]);
+    print_history(session, &stats->history);
     print_what_if(session, stats);
     for (size_t i = 0; i < config->route.peers.count; i++)
         print_peer(session, &stats->peers[i]);

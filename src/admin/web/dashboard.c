@@ -1,5 +1,6 @@
 #include "admin/web/dashboard.h"
 
+#include "admin/web/backfill.h"
 #include "admin/web/samples.h"
 #include "base/mem.h"
 #include "proxy/front/client.h"
@@ -19,6 +20,7 @@ static struct {
     struct task tick, tally;
     struct deadline timer;
     struct visit *visits;
+    struct backfill backfill;
 
     atomic_size_t visits_due;
     pthread_mutex_t lock; /* held only to copy into or out of `view` */
@@ -65,6 +67,10 @@ static void tally(struct task *task UNUSED)
     struct counter_totals totals;
     proxy_count(proxy, &totals);
     struct traffic traffic = traffic_of(&totals);
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
+        traffic.requests[outcome] += dashboard.backfill.late.requests[outcome];
+        traffic.bytes[outcome] += dashboard.backfill.late.bytes[outcome];
+    }
     usec_t uptime = clock_monotonic() - proxy->started;
     samples_offer(&totals, uptime);
     pthread_mutex_lock(&dashboard.lock);
@@ -74,7 +80,15 @@ static void tally(struct task *task UNUSED)
     deadline_set(&dashboard.timer, DASHBOARD_TICK);
 }
 
-void dashboard_start(struct proxy *proxy)
+static void set_past(const struct timeline_past *hour, const struct timeline_past *day)
+{
+    pthread_mutex_lock(&dashboard.lock);
+    dashboard.view.hour.past = *hour;
+    dashboard.view.day.past = *day;
+    pthread_mutex_unlock(&dashboard.lock);
+}
+
+void dashboard_start(struct proxy *proxy, const struct old_processes *others)
 {
     pthread_mutex_lock(&dashboard.lock);
     timeline_init(&dashboard.view.hour, HOURS(1));
@@ -94,6 +108,8 @@ void dashboard_start(struct proxy *proxy)
     task_init(&dashboard.tally, tally);
     deadline_init(&dashboard.timer, &dashboard.tick);
     deadline_set(&dashboard.timer, DASHBOARD_TICK);
+    dashboard.backfill = (struct backfill){.deliver = set_past};
+    backfill_start(&dashboard.backfill, proxy, others);
 }
 
 static void cancel(void *task)
@@ -108,6 +124,7 @@ void dashboard_stop(void)
     for (size_t i = 0; i < dashboard.proxy->worker_count; i++)
         loop_call(dashboard.visits[i].task.loop, cancel, &dashboard.visits[i].task);
     mem_free(dashboard.visits);
+    backfill_stop(&dashboard.backfill);
     deadline_free(&dashboard.timer);
     task_cancel(&dashboard.tick);
     task_cancel(&dashboard.tally);

@@ -2,6 +2,7 @@
  * has one dashboard, which a timer on the main thread brings up to date. */
 #pragma once
 
+#include "admin/old_processes.h"
 #include "proxy/server/proxy.h"
 #include "report/timeline.h"
 
@@ -12,7 +13,7 @@
 
 /* On the main thread: start after proxy_start, and stop before proxy_close. Stopping a dashboard
  * that was not started does nothing. */
-void dashboard_start(struct proxy *proxy);
+void dashboard_start(struct proxy *proxy, const struct old_processes *others);
 void dashboard_stop(void);
 
 struct dashboard_view {

@@ -139,6 +139,25 @@ static void add_last_reload(struct writer *writer, const struct last_reload *rel
     }
 }
 
+static void add_history(struct writer *writer, const struct history_status *history)
+{
+    gauge(writer, "history_state", "1 for the state that the history is in.");
+    for (enum history_state state = HISTORY_OFF; state <= HISTORY_TROUBLED; state++) {
+        label(writer, "state", history_state_name(state));
+        count(writer, state == history->state);
+    }
+    gauge(writer, "history_size_bytes", "What its database takes.");
+    count(writer, history->size);
+    gauge(writer, "history_max_size_bytes", "What it may take.");
+    count(writer, history->max_size);
+    counter(writer, "history_requests_written", "Single requests that it has kept.");
+    count(writer, history->requests_written);
+    counter(writer, "history_requests_dropped", "Single requests that are only in its totals.");
+    count(writer, history->requests_dropped);
+    counter(writer, "history_set_aside", "Damaged databases that were set aside.");
+    count(writer, history->set_aside);
+}
+
 static void add_savings(struct writer *writer, const struct traffic *traffic)
 {
     counter(writer, "lookups", "Requests that were hits or misses.");
@@ -425,6 +444,7 @@ void metrics_write(struct buf *out, const struct stats *stats)
     struct writer writer = {.out = out};
     add_process(&writer, stats);
     add_last_reload(&writer, &stats->last_reload);
+    add_history(&writer, &stats->history);
     add_savings(&writer, &stats->traffic);
     add_delay_savings(&writer, stats);
     add_results(&writer, stats);

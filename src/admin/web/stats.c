@@ -80,6 +80,7 @@ struct stats *stats_take(const struct proxy *proxy, const struct config_generati
         return NULL;
     stats->is_drained = proxy->is_drained;
     last_reload_read(&stats->last_reload);
+    stats->history = history_status(proxy->history);
     for (size_t i = 0; i < generation->config->route.peers.count; i++)
         stats->peers[i] =
             peers_report(generation->peers, &generation->config->route.peers.items[i]);

@@ -4,6 +4,7 @@
 #include "admin/last_reload.h"
 #include "admin/web/dashboard.h"
 #include "admin/web/what_if_stats.h"
+#include "history/history.h"
 #include "net/helpers/helper.h"
 #include "policy/adaptor.h"
 #include "proxy/downloads/outages.h"
@@ -43,6 +44,7 @@ struct stats {
     struct dashboard_view recent;
     bool is_drained;
     struct last_reload last_reload;
+    struct history_status history;
     struct peer_report peers[MAX_PEERS]; /* of each in `config` */
     struct helper_stats *helpers;
     size_t helper_count;

@@ -113,6 +113,21 @@ static void add_last_reload(struct json *json, const struct last_reload *reload)
     json_close(json, '}');
 }
 
+static void add_history(struct json *json, const struct history_status *history)
+{
+    json_open(json, "history", '{');
+    json_text(json, "state", str_from(history_state_name(history->state)));
+    json_text(json, "reason", str_from(history->state == HISTORY_ON ? NULL : history->reason));
+    json_count(json, "size", history->size);
+    json_count(json, "max_size", history->max_size);
+    json_count(json, "requests_written", history->requests_written);
+    json_count(json, "requests_dropped", history->requests_dropped);
+    json_count(json, "set_aside", history->set_aside);
+    json_real(json, "keep_totals_seconds", clock_in_seconds(history->keep_totals));
+    json_real(json, "keep_requests_seconds", clock_in_seconds(history->keep_requests));
+    json_close(json, '}');
+}
+
 static void add_helper(struct json *json, const struct helper_stats *helper)
 {
     json_open(json, NULL, '{');
@@ -131,6 +146,7 @@ static void add_helper(struct json *json, const struct helper_stats *helper)
 void stats_json_add_health(struct json *json, const struct stats *stats)
 {
     add_last_reload(json, &stats->last_reload);
+    add_history(json, &stats->history);
     json_real(json, "dns_query_seconds", clock_in_seconds((usec_t)stats->totals.dns_time));
     json_open(json, "helpers", '[');
     for (size_t i = 0; i < stats->helper_count; i++)
@@ -274,6 +290,10 @@ static void add_timeline(struct json *json, const char *name, const struct timel
     json_real(json, "step_seconds", clock_in_seconds(timeline->step));
     add_series(json, timeline, false, sum.requests);
     add_series(json, timeline, true, sum.bytes);
+    json_open(json, "down_seconds_by_step", '[');
+    for (size_t i = 0; i < timeline_length(timeline); i++)
+        json_real(json, NULL, clock_in_seconds(timeline_downtime_at(timeline, i)));
+    json_close(json, ']');
     add_summary(json, &sum);
     json_close(json, '}');
 }

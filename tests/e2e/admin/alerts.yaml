@@ -39,6 +39,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'webcache_history_state{instance="bad", state="troubled"}', values: 0 1x14}
+      - {series: 'webcache_history_state{instance="good", state="off"}', values: 1x15}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: WebcacheHistoryTroubled
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad, state: troubled}
+            exp_annotations: {summary: bad cannot write its history; webcachectl status says why.}
+
+  - interval: 1m
+    input_series:
       - {series: 'webcache_connections_open{instance="bad"}', values: 95x10}
       - {series: 'webcache_connections_limit{instance="bad"}', values: 100x10}
       - {series: 'webcache_connections_open{instance="good"}', values: 95x10}

@@ -99,4 +99,5 @@ def test_dns_figures_tell_failures_from_missing_names(dns, origin, proxy, ctl):
     assert [samples[f"webcache_dns_{name}_total"] for name in (
         "queries", "failures", "not_found", "cache_hits")] == [3, 1, 1, before + 2]
     assert 0 < samples["webcache_dns_query_seconds_total"] < time.monotonic() - began
-    assert re.search(r"^DNS: +3 queries of [\d.]+ ms on average, 1 failed", ctl.text("status"), re.M)
+    assert re.search(r"^DNS: +3 queries of [\d.]+ ms on average, 1 failed", ctl.text("status"),
+                     re.M)

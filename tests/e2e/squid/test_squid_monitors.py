@@ -95,6 +95,15 @@ def test_server_list_has_each_peers_addresses_and_fetches(dns, origin, parents, 
     assert percentiles(proxy)["ICP Queries"][95] > 0
 
 
+def test_each_line_of_info_is_a_heading_or_has_a_figure(proxy):
+    """Versions of squid-exporter that read this page complain of any other."""
+    lines = proxy.get("/squid-internal-mgr/info").text.splitlines()
+
+    assert [line.partition(":")[0] for line in lines
+            if not re.fullmatch(r".*:|[^:]*:\s+(5min: )?[\d.]+(%|%,? .*| .*)?|\s+\d+ [^:]+", line)
+            ] == ["Squid Object Cache", "Build Info", "Service Name", "Start Time", "Current Time"]
+
+
 def send_traffic(proxy, origin, parent, closed_port, name):
     body = "x" * 50_000
     fresh = [origin.serve(f"/{name}/{n}", reply(body, FRESH, 'ETag: "a"')) for n in range(10)]
@@ -124,14 +133,15 @@ def export(proxy, port):
 
 
 def ask_munin(proxy):
-    text = b"".join(run(plugin, environment={"squidhost": "127.0.0.1", "squidport": str(proxy.port)})
-                    for plugin in MUNIN.glob("squid_*"))
+    settings = {"squidhost": "127.0.0.1", "squidport": str(proxy.port)}
+    text = b"".join(run(plugin, environment=settings) for plugin in MUNIN.glob("squid_*"))
     return series(text.decode())
 
 
 @long
 @pytest.mark.isolated
 @pytest.mark.needs("squid", EXPORTER)
+@pytest.mark.skipif(not MUNIN.is_dir(), reason="needs munin-plugins-core")
 def test_the_exporter_and_munin_read_the_same_as_from_squid(origin, parent, proxy, closed_port):
     def observe(name, folder):
         send_traffic(proxy, origin, parent, closed_port, name)
