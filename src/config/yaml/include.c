@@ -151,7 +151,8 @@ static bool merge_value(struct includer *in, const struct source *source, struct
     if (!known)
         return (known = append(in, source, map, value)) && add_children(in, source, known, value);
     struct node *node = &known->node;
-    if (value->kind == NODE_EMPTY)
+    if (value->kind == NODE_EMPTY ||
+        (value->kind == NODE_TEXT && node->kind == NODE_TEXT && str_equal(value->text, node->text)))
         return true;
     if (node->kind == NODE_EMPTY)
         *node = (struct node){value->kind, value->place, value->text, .next = node->next,

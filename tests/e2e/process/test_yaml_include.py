@@ -57,3 +57,9 @@ def test_files_merge_in_order_and_a_reload_reads_them_again(origin, proxy, ctl):
 def test_an_error_names_its_file_and_line(tmp_path, files, message):
     write(tmp_path, {"main": "include: a\nworkers: 2\n", **files})
     assert message in webcachectl("replay", "main", "/dev/null", cwd=tmp_path, status=1).stderr
+
+
+def test_two_files_may_give_the_same_single_value(proxy, ctl):
+    write(proxy.folder, {"a.yaml": "workers: 1"})
+    proxy.start("include: a.yaml", workers=1)
+    assert ctl.json("status")["workers"] == 1
