@@ -46,6 +46,7 @@ include src/proxy/local.mk
 include src/proxy/icap/local.mk
 include src/proxy/indexes/local.mk
 include src/admin/local.mk
+include src/admin/advice/local.mk
 include src/admin/subscriptions/local.mk
 include src/sim/local.mk
 include src/cmd/local.mk

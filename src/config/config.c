@@ -49,7 +49,8 @@ static bool read_text(struct config *config, struct str text, struct error *erro
     struct arena tree = {0};
     struct problems problems = {0};
     const struct node *root;
-    if (squid_detect(text, config->path)) {
+    config->is_squid_conf = squid_detect(text, config->path);
+    if (config->is_squid_conf) {
         root = squid_translate_leniently(text, config->path, SQUID_TO_SERVE, &tree, &config->arena,
                                          &problems);
         if (!root)

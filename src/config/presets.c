@@ -48,6 +48,7 @@ static bool take_rules(struct reader *reader, struct config *config, const struc
     refresh->reads_digests |= preset->cache.refresh->reads_digests;
     config->acl_needs |= preset->acl_needs;
     config->included_presets |= preset->included_presets;
+    config->preset_refresh_count += preset->cache.refresh->count;
     return APPEND(reader, &config->cache.keys, &preset->cache.keys) &&
            APPEND(reader, &config->steered.listed, &preset->steered.listed) &&
            APPEND(reader, refresh, preset->cache.refresh);
@@ -150,6 +151,7 @@ static bool add_included(struct reader *reader, const struct node *list, struct 
         if (!take_rules(reader, config, &preset))
             return place_error(list->place, reader->error);
     }
+    config->included_presets = loaded;
     return true;
 }
 

@@ -47,6 +47,7 @@ struct config {
     struct arena arena;
     struct arena rules; /* with their ACLs, whose lists may be huge */
     const char *path;   /* NULL when no file was read */
+    bool is_squid_conf;
 
     struct port_list listen;
     uint64_t workers;
@@ -101,7 +102,8 @@ struct config {
         struct mirror_groups keys;          /* see config_cache_key */
     } cache;
 
-    uint64_t included_presets; /* a bit for each built-in one that a preset has named */
+    uint64_t included_presets;   /* a bit for each built-in one in force; in a preset, that it names */
+    size_t preset_refresh_count; /* the entries at the end of cache.refresh that presets gave */
 
     struct {
         struct mirror_list listed;  /* by steered.names, here and in the presets */

@@ -117,6 +117,14 @@ bool history_job_is_over(const struct history_job *job)
     return job->is_over;
 }
 
+bool history_jobs_are_ending(struct history *history)
+{
+    pthread_mutex_lock(&history->lock);
+    bool is_ending = history->is_ending;
+    pthread_mutex_unlock(&history->lock);
+    return is_ending;
+}
+
 void *history_job_argument(const struct history_job *job)
 {
     return job->argument;

@@ -27,6 +27,9 @@ void history_job_start(struct history_job *job, history_job_fn *run, void *argum
 
 bool history_job_is_over(const struct history_job *job);
 
+/* For a running job. Once this holds, the rest of the proxy may be freed under one that is slow. */
+bool history_jobs_are_ending(struct history *history);
+
 void *history_job_argument(const struct history_job *job);
 
 /* Once it is over: NULL, or why there is no answer. */

@@ -71,4 +71,5 @@ MUST_CHECK bool command_parse(const char **words, size_t count, struct invocatio
 command_fn command_status, command_list, command_purge, command_fetch, command_pin, command_unpin,
     command_explain, command_classes, command_connections, command_reload, command_rotate,
     command_upgrade, command_drain, command_resume, command_dns_records;
+command_fn command_advice;
 command_fn command_update_lists;

@@ -1,5 +1,6 @@
 #include "admin/web/history_routes.h"
 
+#include "admin/web/history_advice.h"
 #include "admin/web/history_json.h"
 #include "history/job.h"
 #include "proxy/reply.h"
@@ -14,9 +15,12 @@ static const struct history_route {
     /* Optional, on the worker: copies what the answer needs of the proxy. NULL if it cannot. */
     void *(*prepare)(struct request *request, struct arena *arena);
 } routes[] = {
-    {"series", .answer = history_json_series},   {"top", .answer = history_json_top},
-    {"costs", .answer = history_json_costs},     {"requests", .answer = history_json_requests},
+    {"series", .answer = history_json_series},
+    {"top", .answer = history_json_top},
+    {"costs", .answer = history_json_costs},
+    {"requests", .answer = history_json_requests},
     {"timings", .answer = history_json_timings},
+    {"advice", history_advice_answer, history_advice_prepare},
 };
 
 struct inquiry {
