@@ -139,3 +139,19 @@ def test_every_report_tells_how_the_history_stands(origin, proxy, history, ctl):
     assert proxy.reload(history={"keep_requests": "none", "keep_totals": "none"})
     stats_when(proxy, lambda found: found["history"]["state"] == "off")
     assert f"History:     off: {stats(proxy)['history']['reason']}\n" in ctl.text("status")
+
+
+def test_a_database_that_is_locked_at_the_start_is_caught_up_with(origin, proxy, history):
+    url = origin.serve("/", reply("x", FRESH))
+    proxy.start()
+    ask(proxy, history, url, 3)
+    proxy.stop()
+
+    with history.open() as other:
+        other.execute("BEGIN IMMEDIATE")
+        proxy.start_again()
+        assert [proxy.get(url).status for _ in range(2)] == [200, 200]
+        stats_when(proxy, lambda found: found["history"]["state"] == "troubled")
+    history.wait_for(5)
+
+    assert [span["requests"] for span in spans_when(proxy, 5)[1:]] == [5, 5]

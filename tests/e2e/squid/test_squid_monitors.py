@@ -95,6 +95,20 @@ def test_server_list_has_each_peers_addresses_and_fetches(dns, origin, parents, 
     assert percentiles(proxy)["ICP Queries"][95] > 0
 
 
+def test_a_client_may_leave_while_server_list_waits_for_a_name(dns, proxy):
+    queries = []
+    dns.script("slow.test", queries.append)
+    proxy.start(peers=[{"address": "slow.test:3128", "access": ["deny all"]}],
+                dns={"timeout": "1m"})
+    client = proxy.ask("cache_object://localhost/server_list")
+    eventually(lambda: queries, "the query")
+
+    assert "client_http.requests = 0" in report(proxy, "counters")
+    client.close()
+
+    assert any("ABORTED" in entry.result for entry in proxy.log.entries(2))
+
+
 def test_each_line_of_info_is_a_heading_or_has_a_figure(proxy):
     """Versions of squid-exporter that read this page complain of any other."""
     lines = proxy.get("/squid-internal-mgr/info").text.splitlines()
