@@ -92,6 +92,7 @@ libwebcache_a_SOURCES += \
 	src/admin/web/own_name.h \
 	src/admin/web/pac.c \
 	src/admin/web/pac.h \
+	src/admin/web/page.c \
 	src/admin/web/page.h \
 	src/admin/web/routes.c \
 	src/admin/web/routes.h \
@@ -109,11 +110,50 @@ unit_tests_SOURCES += \
 
 # Also the files that the daemon serves, each as a `struct str`.
 page_files = \
+	src/admin/web/page/base/address.js \
+	src/admin/web/page/base/daemon.js \
+	src/admin/web/page/base/dom.js \
+	src/admin/web/page/base/format.js \
+	src/admin/web/page/base/outcomes.js \
+	src/admin/web/page/base/patch.js \
+	src/admin/web/page/base/periods.js \
+	src/admin/web/page/base/place.js \
+	src/admin/web/page/base/visit.js \
+	src/admin/web/page/parts/advice.js \
+	src/admin/web/page/parts/axes.js \
+	src/admin/web/page/parts/blocks.js \
+	src/admin/web/page/parts/chart.js \
+	src/admin/web/page/parts/explanation.js \
+	src/admin/web/page/parts/figures.js \
+	src/admin/web/page/parts/frame.js \
+	src/admin/web/page/parts/no_history.js \
+	src/admin/web/page/parts/rankings.js \
+	src/admin/web/page/parts/request_list.js \
+	src/admin/web/page/parts/running.js \
+	src/admin/web/page/parts/timings.js \
+	src/admin/web/page/parts/title.js \
+	src/admin/web/page/parts/traffic.js \
+	src/admin/web/page/parts/warnings.js \
+	src/admin/web/page/parts/what_if.js \
 	src/admin/web/page/proxy.pac \
 	src/admin/web/page/status.css \
 	src/admin/web/page/status.html \
 	src/admin/web/page/status.js \
-	src/admin/web/page/status.svg
+	src/admin/web/page/status.svg \
+	src/admin/web/page/styles/blocks.css \
+	src/admin/web/page/styles/chart.css \
+	src/admin/web/page/styles/frame.css \
+	src/admin/web/page/styles/requests.css \
+	src/admin/web/page/styles/theme.css \
+	src/admin/web/page/views/advice.js \
+	src/admin/web/page/views/blocked.js \
+	src/admin/web/page/views/index.js \
+	src/admin/web/page/views/overview.js \
+	src/admin/web/page/views/ranking.js \
+	src/admin/web/page/views/request.js \
+	src/admin/web/page/views/requests.js \
+	src/admin/web/page/views/search.js \
+	src/admin/web/page/views/subject.js
 EXTRA_DIST += $(page_files) src/admin/web/page/embed
 nodist_libwebcache_a_SOURCES = src/admin/web/page/embedded.c
 CLEANFILES += src/admin/web/page/embedded.c

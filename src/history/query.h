@@ -139,6 +139,7 @@ struct history_search {
     struct str site, client, user, reference;
     struct str rule, list; /* these find refused requests only */
     bool has_outcome, only_failures;
+    bool skips_challenges; /* the 407s, of which a client with a login may get one a connection */
     enum outcome outcome;
     size_t limit;
 };

@@ -14,5 +14,5 @@ void pac_write(struct buf *out, const struct http_url *asked, const struct addre
     buf_printf(out, "var viaProxy = \"%s %s%.*s%s:%u; DIRECT\";\n\n",
                str_equal(asked->scheme, STR("https")) ? "HTTPS" : "PROXY", is_ipv6 ? "[" : "",
                STR_ARG(host), is_ipv6 ? "]" : "", port);
-    buf_add(out, page_proxy_pac);
+    buf_add(out, *page_find(STR("/proxy.pac")));
 }

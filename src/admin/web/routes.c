@@ -77,6 +77,20 @@ static unsigned write_report(struct buf *out, struct request *request,
     return 200;
 }
 
+static enum step reply_file(struct request *request, struct str path)
+{
+    request->response.own_fields = STR(FIELDS);
+    return reply_with(request, 200, str_from(page_media_type(path)), *page_find(path));
+}
+
+static enum step serve_part(struct request *request)
+{
+    struct str target = request->info.url.path, path = str_cut(&target, '?');
+    /* The modules and styles in folders would add dozens of lines to the log for each visit. */
+    request->record.unlogged = !str_starts_with(path, STR("/status."));
+    return reply_file(request, path);
+}
+
 static const struct route {
     const char *path, *type;
     enum {
@@ -85,7 +99,7 @@ static const struct route {
     } audience;
     write_fn *write; /* or else one of: */
     void (*report)(struct buf *out, const struct stats *stats);
-    const struct str *file;
+    const char *file; /* of the page */
     step_fn *step;
     bool polled; /* by every open status page, which would flood the log */
 } routes[] = {
@@ -97,14 +111,13 @@ static const struct route {
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", FOR_MANAGERS, .report = metrics_write},
     {"/stats.json", "application/json", FOR_MANAGERS, .report = stats_json_write, .polled = true},
     {HISTORY_FOLDER, NULL, FOR_MANAGERS, .step = history_routes_serve},
-    {"/", "text/html; charset=utf-8", FOR_MANAGERS, .file = &page_status_html},
-    {"/status.css", "text/css; charset=utf-8", FOR_MANAGERS, .file = &page_status_css},
-    {"/status.js", "text/javascript; charset=utf-8", FOR_MANAGERS, .file = &page_status_js},
-    {"/status.svg", "image/svg+xml", FOR_MANAGERS, .file = &page_status_svg},
+    {"/", NULL, FOR_MANAGERS, .file = "/status.html"},
+    {"/status", NULL, FOR_MANAGERS, .file = "/status.html"},
 };
 
 static const struct route *find_route(struct str target)
 {
+    static const struct route part_of_page = {.audience = FOR_MANAGERS, .step = serve_part};
     struct str path = str_cut(&target, '?');
     if (str_starts_with(path, STR(CRL_FOLDER)))
         path = STR(CRL_FOLDER);
@@ -113,7 +126,7 @@ static const struct route *find_route(struct str target)
     for (size_t i = 0; i < COUNT_OF(routes); i++)
         if (str_equal(path, str_from(routes[i].path)))
             return &routes[i];
-    return NULL;
+    return page_find(path) ? &part_of_page : NULL;
 }
 
 static bool is_for_clients(struct str path)
@@ -155,7 +168,7 @@ static enum step serve(struct request *request)
     if (info->head.method != HTTP_GET && info->head.method != HTTP_HEAD)
         return reply_page(request, 405, TEXT, STR("This page can only be read.\n"));
     if (route->file)
-        return reply_page(request, 200, route->type, *route->file);
+        return reply_file(request, str_from(route->file));
     if (route->step) {
         request->response.own_fields = STR(FIELDS);
         return route->step(request);

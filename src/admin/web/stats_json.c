@@ -298,6 +298,15 @@ static void add_timeline(struct json *json, const char *name, const struct timel
     json_close(json, '}');
 }
 
+static void add_adaptor(struct json *json, const struct adaptor_options *options)
+{
+    json_open(json, "adaptor", '{');
+    json_text(json, "measure", str_from(adaptor_measures[options->measure]));
+    json_real(json, "interval_seconds", clock_in_seconds(options->interval));
+    json_count(json, "min_requests", options->min_requests);
+    json_close(json, '}');
+}
+
 void stats_json_write(struct buf *out, const struct stats *stats)
 {
     struct json *json = &(struct json){.out = out};
@@ -320,6 +329,7 @@ void stats_json_write(struct buf *out, const struct stats *stats)
     for (size_t i = 0; i < stats->class_count; i++)
         add_class(json, &stats->classes[i]);
     json_close(json, ']');
+    add_adaptor(json, &stats->config->adaptor);
     stats_json_add_what_if(json, stats);
     json_real(json, "weighted_deviation", stats->weighted_deviation);
     stats_json_add_peers(json, stats);

@@ -172,6 +172,8 @@ void error_page_write(struct buf *out, const struct http_error *error,
     if (error->problem == PROBLEM_DENIED || error->problem == PROBLEM_REPLY_DENIED)
         buf_add(out, STR("<h2>Do you need it for school or work?</h2>\n<p>Ask your teacher or the "
                          "person who looks after the computers, and show them this:\n"));
+    if (error->problem == PROBLEM_NOT_A_PROXY_REQUEST)
+        buf_add(out, STR("<p>Its administrators can see <a href=\"/\">the status page</a>.\n"));
     add_details(out, error, request);
     buf_printf(out, "<footer>%u %.*s, from webcache on ", status,
                STR_ARG(http_status_reason(status)));

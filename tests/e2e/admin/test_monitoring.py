@@ -60,6 +60,7 @@ def test_chromium_shows_the_page_and_obeys_the_pac_file(dns, origin, proxy, tmp_
         browser.shows("#reasons", "no-store")
         eventually(lambda: browser.evaluate("document.querySelector('#day path') !== null"))
         assert "target 100%" in browser.text("#classes")
+        assert "once 10 minutes and 1,000 requests have passed" in browser.text("#classes")
         assert MARKUP in browser.text("#tiers")
         browser.emulate(320, "dark")
         eventually(lambda: browser.evaluate("document.documentElement.scrollWidth") == 320,
@@ -84,6 +85,7 @@ def test_chromium_shows_the_page_and_obeys_the_pac_file(dns, origin, proxy, tmp_
         browser.shows("#state", "Live")
         proxy.stop()
         browser.shows("#state", "No answer since")
+        assert "out of date" in browser.text("#lost")
         proxy.start_again()
         browser.shows("#state", "Live")
 

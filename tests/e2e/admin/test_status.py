@@ -6,7 +6,8 @@ import pytest
 
 from harness import FRESH, KB, MB, NO_STORE, STALE, File, Gate, eventually, noise, raw, reply
 
-FOR_MANAGERS = ["/", "/metrics", "/stats.json", "/status.js", "/status.css", "/status.svg"]
+FOR_MANAGERS = ["/", "/metrics", "/stats.json", "/status", "/status.js", "/status.css",
+                "/status.svg", "/views/overview.js", "/styles/theme.css"]
 FOR_CLIENTS = ["/healthz", "/proxy.pac", "/wpad.dat"]
 
 

@@ -12,6 +12,7 @@ from .waiting import PATIENCE, eventually
 OPTIONS = ["--headless", "--no-sandbox", "--disable-gpu", "--no-first-run", "--hide-scrollbars",
            "--disable-background-networking", "--disable-component-update",
            "--disable-dev-shm-usage", "--remote-debugging-pipe"]
+KEY_CODES = {"Tab": 9, "Enter": 13, "End": 35, "Home": 36, "ArrowLeft": 37, "ArrowRight": 39}
 COMPLAINTS = ("Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
 
 
@@ -100,6 +101,27 @@ class Browser:
 
     def shows(self, selector, text):
         eventually(lambda: text in self.text(selector), f"{selector} to show {text!r}")
+
+    def click(self, selector, text=""):
+        """Clicks the first of these that has the text, once it is there and has stopped moving."""
+        script = f"""{{
+            const found = [...document.querySelectorAll({json.dumps(selector)})]
+                .find(each => each.textContent.includes({json.dumps(text)}));
+            found?.scrollIntoView({{block: "center"}});
+            const box = found?.getClientRects()[0];
+            box && !document.querySelector("[aria-busy=true], .loading") &&
+                [box.x + Math.min(box.width / 2, 20), box.y + box.height / 2]}}"""
+        x, y = eventually(lambda: self.evaluate(script), f"{selector} with {text!r}")
+        for kind in "mousePressed", "mouseReleased":
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+
+    def press(self, *keys):
+        """Each is a character, or a name in KEY_CODES."""
+        for key in keys:
+            text = "\r" if key == "Enter" else "" if key in KEY_CODES else key
+            for kind in "keyDown", "keyUp":
+                self.call("Input.dispatchKeyEvent", type=kind, key=key, text=text,
+                          windowsVirtualKeyCode=KEY_CODES.get(key, 0))
 
     def emulate(self, width, scheme="light", height=900, scale=1):
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=height,
