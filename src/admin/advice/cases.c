@@ -15,7 +15,8 @@ static bool belongs(const struct advice_case *item, const struct exhibit *exhibi
     if (cause_is_of_storage(a->cause))
         return cause_is_of_storage(b->cause);
     /* Of two entries of cache.refresh for the same files, only the first would apply. */
-    if (a->cause != b->cause && !(cause_is_of_freshness(a->cause) && cause_is_of_freshness(b->cause)))
+    if (a->cause != b->cause &&
+        !(cause_is_of_freshness(a->cause) && cause_is_of_freshness(b->cause)))
         return false;
     const struct sighting *first = item->first, *other = exhibit->sighting;
     if (is_about_files(a->cause))
@@ -121,6 +122,7 @@ void cases_add(struct cases *cases, struct diagnosis *diagnosis, struct exhibit 
             return;
     }
     item->causes |= (uint64_t)1 << exhibit.finding.cause;
+    item->is_presumed |= exhibit.finding.is_presumed;
     item->sites |= (uint64_t)1 << exhibit.site;
     item->requests += exhibit.requests;
     item->bytes += exhibit.bytes;
@@ -129,12 +131,14 @@ void cases_add(struct cases *cases, struct diagnosis *diagnosis, struct exhibit 
         add_details(item, exhibit.finding.cause, exhibit.sighting);
 }
 
-static bool covers(const struct advice_case *item, const struct diagnosis *diagnosis, struct str url)
+static bool covers(const struct advice_case *item, const struct diagnosis *diagnosis,
+                   struct str url)
 {
     return !str_find(url, '?') && str_starts_with(url, item->folder) &&
            (item->has_subfolders || file_folder_of(url).len == item->folder.len) &&
            str_equal(file_extension_of(url), file_extension_of(item->first->url.text)) &&
-           (item->causes != (uint64_t)1 << CAUSE_VERSIONED_FILES || diagnosis_is_versioned(diagnosis, url));
+           (item->causes != (uint64_t)1 << CAUSE_VERSIONED_FILES ||
+            diagnosis_is_versioned(diagnosis, url));
 }
 
 bool case_overrules(const struct advice_case *item, const struct diagnosis *diagnosis)
@@ -145,7 +149,8 @@ bool case_overrules(const struct advice_case *item, const struct diagnosis *diag
         if (!covers(item, diagnosis, miss->url.text))
             continue;
         struct facts facts = sighting_facts(miss);
-        if (diagnosis_is_overdue(diagnosis) || !diagnosis_rule_is_general(
+        if (diagnosis_is_overdue(diagnosis) ||
+            !diagnosis_rule_is_general(
                 refresh_find(diagnosis->situation->config->cache.refresh, &facts)))
             return true;
     }

@@ -21,6 +21,7 @@ struct advice_case {
     struct finding finding;       /* the first */
     const struct sighting *first; /* may be NULL */
     uint64_t causes;              /* a bit for each, since some share a case */
+    bool is_presumed;             /* in part */
     double requests, bytes;
     double site_bytes[EVIDENCE_MAX_SITES];
     uint64_t sites, tunnelled_sites; /* a bit for each */

@@ -42,9 +42,8 @@ static const struct cause_words words[CAUSE_COUNT] = {
         .cure = "Bump this site, if you know that it serves the same files to everyone.",
         .caveat = "No preset knows this site, so whether its responses can be cached is unknown "
                   "until they are seen."},
-    [CAUSE_TOO_LARGE] = {.cause = "Files that were fetched again are larger than any tier takes."},
-    [CAUSE_PARTS] = {.cause = "Several clients fetched the same files in ranges, which only a disk "
-                              "tier stores."},
+    [CAUSE_TOO_LARGE] = {.cause = "Files are larger than any tier takes."},
+    [CAUSE_PARTS] = {.cause = "Files are fetched in ranges, which only a disk tier stores."},
     [CAUSE_EVICTED] = {.cause = "The cache is full, so files were evicted or turned away before "
                                 "they were asked for again."},
     [CAUSE_RESTARTED] = {.cause = "Files were fetched again after a restart had emptied the "
@@ -77,7 +76,7 @@ static const struct cause_words words[CAUSE_COUNT] = {
 
     [CAUSE_PERSONAL_SITE] = {
         "Tunnels to personal sites",
-        "These sites carry mail, logins, money or people's own files.",
+        "By their names, these sites carry mail, logins, money or people's own files.",
         "None. They have little to cache and much to expose, so leave them spliced."},
     [CAUSE_PINNING_SITE] = {
         "Tunnels of programs that pin certificates",
@@ -85,7 +84,7 @@ static const struct cause_words words[CAUSE_COUNT] = {
         "None. A bump would break them."},
     [CAUSE_STREAMING_SITE] = {
         "Tunnels for video, music and calls",
-        "These sites stream by links that are made for each listener or viewer.",
+        "By their names, these sites stream. Such links are mostly made for each viewer.",
         "None. A class with a bandwidth limit can bound what they take."},
     [CAUSE_REFUSED_CERTIFICATE] = {
         "Tunnels of clients that refuse our certificate",
@@ -181,6 +180,11 @@ static const struct cause_words words[CAUSE_COUNT] = {
         "Ranges are stored only with a strong validator. These had none, or came before there was "
         "a disk tier.",
         "None. Parts of two versions could be joined. \"webcachectl fetch\" stores a file whole."},
+    [CAUSE_LARGE_PARTS] = {
+        "Ranges of files that are too large",
+        "Several clients fetched ranges of files that are larger than max_object.",
+        "Raise the disk tier's max_object, or its size, to fit the whole file. The history does "
+        "not say how large that is."},
     [CAUSE_OWN_RULE] = {
         "Fetched again under a refresh rule",
         "An entry of cache.refresh or of a preset governs these files or their neighbours, and a "
@@ -208,7 +212,7 @@ static const struct cause_words words[CAUSE_COUNT] = {
     [CAUSE_OTHER] = {
         "Not stored:",
         "That is the reason which these requests were logged with.",
-        "None. It keeps a wrong or unchecked body from being served."},
+        "None is known. \"webcachectl explain\" says more about a URL."},
     [CAUSE_COVERED] = {
         "Already dealt with",
         "The configuration as it is now has the cure for these.",

@@ -84,7 +84,8 @@ static struct finding find_rule(struct diagnosis *diagnosis, const struct sighti
             return (struct finding){CAUSE_NO_PRESET, .preset = preset};
     }
     enum cause cause = find_new_rule(diagnosis, miss, symptom);
-    return found(cause_has_yaml(cause) && !diagnosis_rule_is_general(rule) ? CAUSE_OWN_RULE : cause);
+    return found(cause_has_yaml(cause) && !diagnosis_rule_is_general(rule) ? CAUSE_OWN_RULE
+                                                                           : cause);
 }
 
 static enum cause find_room(const struct situation *situation, const struct sighting *miss)
@@ -112,7 +113,8 @@ static struct finding diagnose_stored(struct diagnosis *diagnosis, const struct 
         return find_rule(diagnosis, miss, CAUSE_EXPIRED);
     struct stored_copy copy = diagnosis_find_copy(diagnosis, miss);
     const struct history_request *earlier = miss->same_url->request;
-    usec_t age = copy.freshness.initial_age + request->finished - earlier->finished + earlier->elapsed;
+    usec_t age =
+        copy.freshness.initial_age + request->finished - earlier->finished + earlier->elapsed;
     if (copy.varies)
         return found(CAUSE_VARIANTS);
     if (copy.exists && !http_can_validate(&copy.freshness) &&
@@ -122,29 +124,28 @@ static struct finding diagnose_stored(struct diagnosis *diagnosis, const struct 
 }
 
 /* The history does not say which range was asked for, and one client seldom asks for one twice. */
-static enum cause diagnose_part(const struct situation *situation, const struct sighting *miss,
-                                enum cause symptom)
+static struct finding diagnose_part(struct diagnosis *diagnosis, const struct sighting *miss,
+                                    enum cause symptom)
 {
     if (symptom == CAUSE_FIRST_FETCH || !came_to_another_client(miss))
-        return CAUSE_FIRST_FETCH;
-    return situation->config->cache.disk.count ? CAUSE_WEAK_PARTS : CAUSE_PARTS;
+        return diagnose_unseen(diagnosis, miss, symptom);
+    if (symptom == CAUSE_TOO_LARGE)
+        return found(CAUSE_LARGE_PARTS);
+    return found(diagnosis->situation->config->cache.disk.count ? CAUSE_WEAK_PARTS : CAUSE_PARTS);
 }
 
 static struct finding diagnose_repeat(struct diagnosis *diagnosis, const struct sighting *miss,
                                       enum cause symptom)
 {
     const struct situation *situation = diagnosis->situation;
-    if (miss->request->status == 206 && (symptom == CAUSE_PARTS || symptom == CAUSE_FIRST_FETCH))
-        return found(diagnose_part(situation, miss, symptom));
+    if (miss->request->status == 206 && symptom != CAUSE_DYNAMIC && symptom != CAUSE_EVICTED)
+        return diagnose_part(diagnosis, miss, symptom);
     if (!sightings_match_in_size(miss, miss->same_url))
         return found(CAUSE_CHANGED);
     switch (symptom) {
     case CAUSE_TOO_LARGE:
-        if (miss->request->status == 200 &&
-            miss->request->bytes_sent <= situation_max_object(situation))
+        if (miss->request->bytes_sent <= situation_max_object(situation))
             return found(CAUSE_COVERED);
-        if (miss->request->status == 206) /* the whole may be of any size */
-            return (struct finding){CAUSE_OTHER, .reason = miss->request->not_stored};
         return found(situation->lacks_space ? CAUSE_FULL_FILE_SYSTEM : CAUSE_TOO_LARGE);
     case CAUSE_EVICTED:
         return found(find_room(situation, miss));
@@ -168,7 +169,10 @@ struct finding diagnose_miss(struct diagnosis *diagnosis, const struct sighting 
         return diagnose_repeat(diagnosis, miss, symptom);
     if (symptom == CAUSE_FIRST_FETCH && (miss->same_path || miss->same_name))
         return diagnose_alias(diagnosis, miss);
-    if (miss->same_path && symptom != CAUSE_DYNAMIC)
-        return found(str_ends_with(miss->url.text, STR("?")) ? CAUSE_HIDDEN_QUERIES : CAUSE_QUERIES);
-    return found(miss->same_path ? CAUSE_DYNAMIC : CAUSE_FIRST_FETCH);
+    struct finding finding = diagnose_unseen(diagnosis, miss, symptom);
+    if (finding.is_presumed || !miss->same_path)
+        return finding;
+    if (symptom == CAUSE_DYNAMIC)
+        return found(symptom);
+    return found(str_ends_with(miss->url.text, STR("?")) ? CAUSE_HIDDEN_QUERIES : CAUSE_QUERIES);
 }

@@ -79,7 +79,8 @@ static struct finding diagnose_site(const struct diagnosis *diagnosis,
     else if ((finding.preset = find_preset(diagnosis, site->name)))
         finding.cause = CAUSE_NO_PRESET;
     else
-        finding.cause = looks_like_downloads(&site->tunnels) ? CAUSE_NOT_BUMPED : CAUSE_NOT_DOWNLOADS;
+        finding.cause =
+            looks_like_downloads(&site->tunnels) ? CAUSE_NOT_BUMPED : CAUSE_NOT_DOWNLOADS;
     return finding;
 }
 
@@ -87,6 +88,8 @@ struct finding diagnose_tunnel(struct diagnosis *diagnosis, const struct sightin
 {
     const struct evidence_site *site = &diagnosis->evidence->sites[tunnel->site];
     const struct http_url *url = &tunnel->url;
+    if (!url->host.len)
+        return (struct finding){.cause = CAUSE_UNJUDGED};
     if (url->form != HTTP_AUTHORITY_FORM || url->host_kind != HTTP_HOST_NAME ||
         url->port != HTTPS_PORT || !str_equal(url->host, site->name))
         return (struct finding){.cause = CAUSE_NOT_HTTPS};

@@ -9,6 +9,7 @@
 enum {
     DIAGNOSIS_MAX_PRESETS = 64,
     DIAGNOSIS_MAX_COPIES = 32, /* that are looked up in the store */
+    DIAGNOSIS_MAX_TRIES = 16,  /* of a site's first fetches, for one that a preset knows */
 };
 
 #define DIAGNOSIS_MAX_WAIT MILLISECONDS(250) /* for those; after that no other is begun */
@@ -27,6 +28,7 @@ struct finding {
     const struct preset *preset; /* that is part of the cure, or NULL */
     struct str group, mirror;    /* a mirror to add, or empty */
     struct str reason;           /* for CAUSE_OTHER */
+    bool is_presumed;            /* no repeat was seen */
 };
 
 struct diagnosis {
@@ -44,6 +46,11 @@ struct diagnosis {
         struct stored_copy copy;
     } copies[DIAGNOSIS_MAX_COPIES];
     size_t copy_count;
+    struct site_preset {
+        const struct preset *preset;
+        unsigned tries;
+        bool has_another_mirror;
+    } site_presets[EVIDENCE_MAX_SITES];
     usec_t waited, cpu_deadline;
     struct {
         const struct evidence_site *site;
@@ -62,6 +69,10 @@ struct finding diagnose_tunnel(struct diagnosis *diagnosis, const struct sightin
 
 /* For a download that came before under another URL, and was stored. */
 struct finding diagnose_alias(struct diagnosis *diagnosis, const struct sighting *miss);
+
+/* For a download with no earlier one in the sample. `symptom` is from its `not_stored`. */
+struct finding diagnose_unseen(struct diagnosis *diagnosis, const struct sighting *miss,
+                               enum cause symptom);
 
 /* What the cache holds of this file, or of one of its kind from the same site. */
 struct stored_copy diagnosis_find_copy(struct diagnosis *diagnosis, const struct sighting *miss);

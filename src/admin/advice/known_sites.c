@@ -30,6 +30,8 @@ static const char personal_words[] =
     "payment payments wallet billing payroll hr vpn drive photos chat vault backup";
 static const char personal_parts[] = "bank health patient medical insur";
 
+static const char streaming_words[] = "video videos stream streams streaming live tv radio";
+
 static bool is_listed(struct str host, const char *domains)
 {
     for (struct str rest = str_from(domains), domain; (domain = str_cut_word(&rest)).len;) {
@@ -42,16 +44,21 @@ static bool is_listed(struct str host, const char *domains)
 }
 
 /* The last label is left out, since some countries' codes are such words. */
+static bool has_word(struct str host, const char *words)
+{
+    for (struct str label = str_cut(&host, '.'); host.len; label = str_cut(&host, '.'))
+        while (label.len)
+            if (str_word_index(words, str_cut(&label, '-')) >= 0)
+                return true;
+    return false;
+}
+
 static bool sounds_personal(struct str host)
 {
     for (struct str rest = str_from(personal_parts), part; (part = str_cut_word(&rest)).len;)
         if (str_search(host, part))
             return true;
-    for (struct str label = str_cut(&host, '.'); host.len; label = str_cut(&host, '.'))
-        while (label.len)
-            if (str_word_index(personal_words, str_cut(&label, '-')) >= 0)
-                return true;
-    return false;
+    return has_word(host, personal_words);
 }
 
 bool known_site_is_spared(struct str host, enum cause *cause)
@@ -61,6 +68,6 @@ bool known_site_is_spared(struct str host, enum cause *cause)
         if (is_listed(host, lists[i].domains))
             return true;
     }
-    *cause = CAUSE_PERSONAL_SITE;
-    return sounds_personal(host);
+    *cause = sounds_personal(host) ? CAUSE_PERSONAL_SITE : CAUSE_STREAMING_SITE;
+    return *cause == CAUSE_PERSONAL_SITE || has_word(host, streaming_words);
 }

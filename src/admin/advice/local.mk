@@ -13,6 +13,7 @@ libwebcache_a_SOURCES += \
 	src/admin/advice/diagnose_alias.c \
 	src/admin/advice/diagnose_miss.c \
 	src/admin/advice/diagnose_tunnel.c \
+	src/admin/advice/diagnose_unseen.c \
 	src/admin/advice/diagnosis.c \
 	src/admin/advice/diagnosis.h \
 	src/admin/advice/evidence.c \

@@ -50,9 +50,10 @@ static void add_steps(struct remedy *remedy, const struct config *config)
     if (remedy->needs_ca)
         buf_add(&out, STR("# Make a CA with: webcachectl ca init\n"));
     write_placing(&out, remedy, str_from(has_yaml_file ? config->path : USUAL_CONFIG));
-    buf_add(&out, !has_yaml_file          ? STR("# Then restart webcache with that configuration.\n")
-                  : remedy->needs_restart ? STR("# Then restart webcache, or run: webcachectl upgrade\n")
-                                          : STR("# Then run: webcachectl reload\n"));
+    buf_add(&out, !has_yaml_file ? STR("# Then restart webcache with that configuration.\n")
+                  : remedy->needs_restart
+                      ? STR("# Then restart webcache, or run: webcachectl upgrade\n")
+                      : STR("# Then run: webcachectl reload\n"));
     buf_add(&out, buf_str(&remedy->yaml));
     remedy->yaml = out;
 }
@@ -77,6 +78,9 @@ static void add_cure(struct remedy *remedy, const struct advice_case *item,
         remedy_add_mirrors(remedy, item);
     if (item->tunnelled_sites)
         remedy_add_bump(remedy, item, diagnosis);
+    if (item->is_presumed)
+        add_once(&remedy->caveat, "These sites have too many misses for every repeat to be seen, "
+                                  "so the cost includes first downloads, which nothing saves.");
     add_steps(remedy, situation->config);
 }
 

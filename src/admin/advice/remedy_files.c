@@ -17,7 +17,7 @@ void remedy_add_preset(struct remedy *remedy, const struct advice_case *item)
     buf_printf(&remedy->title, "Turn on the %s preset", preset->name);
     if (!item->tunnelled_sites || item->sites != item->tunnelled_sites)
         buf_printf(remedy_sentence(&remedy->cause),
-                   "Files that the %s preset knows were fetched again, because of their links, "
+                   "Files that the %s preset knows are fetched anew, because of their links, "
                    "their mirrors or their header fields.",
                    preset->name);
     buf_add(remedy_sentence(&remedy->cure),

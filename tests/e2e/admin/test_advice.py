@@ -119,6 +119,18 @@ def test_a_preset_that_knows_the_files(office, origin, preset, path, answer, fie
     assert office.titles()["Already dealt with"] >= 2
 
 
+def test_a_preset_for_more_files_than_are_examined(office, proxy, origin):
+    origin.serve("*", reply("chunk", NO_LIFETIME))
+    urls = [origin.url(f"/depot/1/chunk/{n:040x}") for n in range(410)]
+    client = proxy.connect()
+    assert not any(client.get(url).hit for url in urls * 2)
+    office.note(2 * len(urls))
+
+    assert "first downloads" in office.follow("Turn on the steam preset")["caveat"]
+
+    assert sum(client.get(url).hit for url in urls * 2) == len(urls)
+
+
 def test_a_mirror_that_is_not_listed(office, proxy, mirrors):
     listed = mirrors("a.test", "/debian", File(BODY))
     other = mirrors("b.test", "/pub/linux", File(BODY))

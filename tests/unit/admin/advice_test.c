@@ -240,6 +240,21 @@ TEST(what_if_sees_repeats_from_before_the_sample)
     ck_assert_uint_eq(expect("Enlarge the disk tier to 2GB", "2GB").bytes_sent, 750);
 }
 
+TEST(on_a_busy_site_a_preset_needs_no_repeat)
+{
+    begin("");
+    see("10.0.0.1", "http://deb.debian.org/debian/pool/main/a_1_all.deb", 1000, "");
+    evidence.sites[0].misses.more = 1;
+    expect("Fetched for the first time", NULL);
+    see("10.0.0.2", "http://ftp.de.debian.org/debian/pool/main/b_1_all.deb", 1, "");
+    ck_assert(str_search(expect("Turn on the apt preset", "[apt]").caveat, STR("first downloads")));
+    situation.config = fixture_config("presets: [apt]");
+    expect("Fetched for the first time", NULL);
+
+    see("10.0.0.2", "http://deb.debian.org/debian/pool/main/c_1_all.deb", MB(9), TOO_LARGE);
+    expect("Add a disk tier", "size: 8GB");
+}
+
 TEST(a_large_file_that_came_once_needs_no_disk)
 {
     begin("");
@@ -271,7 +286,8 @@ TEST(a_site_that_no_preset_knows_must_look_like_downloads)
 TEST(some_sites_are_never_bumped)
 {
     static const char *const spared[] = {"www.mybank.example", "web-mail.a.example", "github.com",
-                                         "auth.docker.io",     "a.icloud.com",       "netflix.com"};
+                                         "auth.docker.io",     "a.icloud.com",       "netflix.com",
+                                         "video.a.example"};
     static const char *const others[] = {"release-assets.githubusercontent.com", "files.example.id",
                                          "notnetflix.com", "registry.npmjs.org"};
     enum cause cause;
