@@ -102,7 +102,7 @@ struct config {
         struct mirror_groups keys;          /* see config_cache_key */
     } cache;
 
-    uint64_t included_presets;   /* a bit for each built-in one in force; in a preset, that it names */
+    uint64_t included_presets;   /* a bit for each built-in one in force, or that a preset names */
     size_t preset_refresh_count; /* the entries at the end of cache.refresh that presets gave */
 
     struct {

@@ -39,8 +39,11 @@ static void add_exhibit(struct cases *cases, struct diagnosis *diagnosis, struct
     double share = share_evicted_unseen(diagnosis->situation, site, &exhibit);
     if (share > 0)
         cases_add(cases, diagnosis,
-                  (struct exhibit){{.cause = CAUSE_EVICTED}, exhibit.sighting, exhibit.site,
-                                   share * exhibit.requests, share * exhibit.bytes});
+                  (struct exhibit){{.cause = CAUSE_EVICTED},
+                                   exhibit.sighting,
+                                   exhibit.site,
+                                   share * exhibit.requests,
+                                   share * exhibit.bytes});
     exhibit.requests *= 1 - share;
     exhibit.bytes *= 1 - share;
     cases_add(cases, diagnosis, exhibit);
@@ -68,10 +71,10 @@ static void share_out(struct cases *cases, struct diagnosis *diagnosis, size_t n
         if (!is_part_of(sighting->request, cost))
             continue;
         double part = bytes > 0 ? (double)sighting->request->bytes_sent / bytes : 1 / requests;
-        struct finding finding = diagnosis_is_overdue(diagnosis) ? (struct finding){.cause = CAUSE_UNJUDGED}
-                                 : cost->outcome == OUTCOME_TUNNEL
-                                     ? diagnose_tunnel(diagnosis, sighting)
-                                     : diagnose_miss(diagnosis, sighting);
+        struct finding finding =
+            diagnosis_is_overdue(diagnosis)   ? (struct finding){.cause = CAUSE_UNJUDGED}
+            : cost->outcome == OUTCOME_TUNNEL ? diagnose_tunnel(diagnosis, sighting)
+                                              : diagnose_miss(diagnosis, sighting);
         add_exhibit(cases, diagnosis,
                     (struct exhibit){finding, sighting, number, (double)cost->requests / requests,
                                      (double)cost->bytes * part});
@@ -120,9 +123,11 @@ bool advice_give(const struct situation *situation, const struct evidence *evide
     if (!diagnosis)
         return false;
     for (size_t i = 0; i < evidence->site_count; i++)
-        for (size_t j = 0; evidence->sites[i].is_asked_about && j < evidence->sites[i].costs.count; j++)
+        for (size_t j = 0; evidence->sites[i].is_asked_about && j < evidence->sites[i].costs.count;
+             j++)
             share_out(&cases, diagnosis, i, &evidence->sites[i].costs.items[j]);
-    *advice = (struct advice){.items = arena_alloc(arena, (cases.count + 1) * sizeof *advice->items)};
+    *advice =
+        (struct advice){.items = arena_alloc(arena, (cases.count + 1) * sizeof *advice->items)};
     if (!advice->items)
         return false;
     for (size_t i = 0; i < cases.count; i++)

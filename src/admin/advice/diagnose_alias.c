@@ -74,7 +74,8 @@ static bool has_plain_path(struct diagnosis *diagnosis, const struct sighting *m
 {
     struct str rest = miss->url.text, link = str_cut(&rest, '?');
     struct error error;
-    return !str_find(link, '*') && mirror_parse(link, diagnosis->arena, &(struct mirror){0}, &error);
+    return !str_find(link, '*') &&
+           mirror_parse(link, diagnosis->arena, &(struct mirror){0}, &error);
 }
 
 static enum cause diagnose_queries(struct diagnosis *diagnosis, const struct sighting *miss)

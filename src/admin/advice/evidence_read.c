@@ -31,12 +31,12 @@ static bool add_cost(struct evidence_site *site, const struct history_cost *cost
 static struct history_requests sample(struct history_reader *reader, struct period period,
                                       const struct evidence_site *site, enum outcome outcome)
 {
-    struct history_search search = {
-        .period = period,
-        .site = site->name,
-        .has_outcome = true,
-        .outcome = outcome,
-        .limit = outcome == OUTCOME_MISS ? EVIDENCE_MAX_MISSES : EVIDENCE_MAX_TUNNELS};
+    struct history_search search = {.period = period,
+                                    .site = site->name,
+                                    .has_outcome = true,
+                                    .outcome = outcome,
+                                    .limit = outcome == OUTCOME_MISS ? EVIDENCE_MAX_MISSES
+                                                                     : EVIDENCE_MAX_TUNNELS};
     for (size_t i = 0; i < site->costs.count; i++)
         if (site->costs.items[i].outcome == outcome)
             return history_search(reader, &search);

@@ -3,7 +3,8 @@
 #include "http/syntax.h"
 
 static const char published_extensions[] =
-    "7z apk appimage appx bin bz2 cab crx deb dmg exe gem gz img iso jar msi msix msu nupkg pak pkg "
+    "7z apk appimage appx bin bz2 cab crx deb dmg exe gem gz img iso jar msi msix msu nupkg pak "
+    "pkg "
     "qcow2 rpm tar tgz vsix whl xpi xz zip zst css js mjs otf ttf wasm woff woff2";
 
 /* Those of S3, CloudFront, Google Cloud Storage, Azure, Akamai and nginx's secure_link. */

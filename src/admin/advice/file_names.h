@@ -5,7 +5,7 @@
 
 /* Finds a version or a checksum in a file's name, as a regular expression for the whole name less
  * its extension. A word such as "latest" makes it an alias. */
-#define FILE_NAME_VERSIONED                              \
+#define FILE_NAME_VERSIONED                                \
     "(?![^/]*(?i:latest|current|nightly|snapshot|dev\\b))" \
     "[^/?]*([0-9]\\.[0-9]+\\.[0-9]|[0-9a-f]{32})[^/?]*"
 

@@ -42,16 +42,16 @@ static void write_directory(struct buf *out, const struct disk_directory *direct
 static void add_first_disk(struct remedy *remedy, const struct advice_case *item,
                            const struct situation *situation)
 {
-    uint64_t needed = MAX(4 * MAX(item->largest, situation->size),
-                          2 * (item->large_bytes + item->evicted_bytes));
+    uint64_t needed =
+        MAX(4 * MAX(item->largest, situation->size), 2 * (item->large_bytes + item->evicted_bytes));
     uint64_t size = round_up(MAX(needed, LEAST_FIRST_DISK));
     buf_add(&remedy->title, STR("Add a disk tier"));
     buf_printf(&remedy->cure, "A directory of %s keeps files of up to %s, also across restarts.",
                units_format_size(size).text, units_format_size(size / 4).text);
     buf_add(&remedy->caveat, STR("Its file system needs that much free space, and the daemon's "
                                  "user must be able to write there."));
-    write_directory(&remedy->yaml, &(struct disk_directory){USUAL_DIRECTORY, size,
-                                                            .max_object = size / 4});
+    write_directory(&remedy->yaml,
+                    &(struct disk_directory){USUAL_DIRECTORY, size, .max_object = size / 4});
     remedy->needs_restart = true;
 }
 

@@ -363,6 +363,7 @@ def test_the_command_gives_the_same_as_text_and_as_json(office, ctl, origin, mir
 
 def test_totals_alone_give_only_what_their_reasons_say(office, proxy, origin):
     proxy.start(history={"keep_requests": 0})
-    office.hits([origin.serve(DEB, File(BODY)), origin.serve("/", reply("", NO_STORE))], clients=[1])
+    urls = [origin.serve(DEB, File(BODY)), origin.serve("/", reply("", NO_STORE))]
+    office.hits(urls, clients=[1])
 
     assert office.titles() == {"Not judged": 1, "Origins that forbid storing": 1}
