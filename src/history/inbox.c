@@ -231,15 +231,18 @@ uint64_t inbox_add(struct inbox *inbox, struct sql *sql, const struct batch *bat
 
 static void file_totals(struct sql *sql)
 {
+    int64_t now = clock_wall() / SECONDS(1);
     for (size_t i = 0; i < SPAN_COUNT; i++)
         sql_change(sql,
                    "INSERT INTO totals SELECT ?1, dimension, start - start % ?1, name, outcome,"
                    " not_stored, sum(requests), sum(bytes_sent), sum(failures), sum(dropped)"
-                   " FROM new_totals WHERE true GROUP BY 2, 3, 4, 5, 6 ON CONFLICT DO UPDATE SET"
+                   " FROM new_totals WHERE ?1 > 60 OR start >= iif(dimension = 'all', ?2, ?3)"
+                   " GROUP BY 2, 3, 4, 5, 6 ON CONFLICT DO UPDATE SET"
                    " requests = requests + excluded.requests,"
                    " bytes_sent = bytes_sent + excluded.bytes_sent,"
                    " failures = failures + excluded.failures, dropped = dropped + excluded.dropped",
-                   SQL_VALUES(SQL_NUMBER(spans[i])));
+                   SQL_VALUES(SQL_NUMBER(spans[i]), SQL_NUMBER(span_minutes_since(now, false)),
+                              SQL_NUMBER(span_minutes_since(now, true))));
     sql_change(sql, "DELETE FROM new_totals", NULL);
 }
 

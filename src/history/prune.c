@@ -45,7 +45,7 @@ static bool delete_requests(struct sql *sql, int64_t time)
     return last;
 }
 
-/* Returns where the bucket that it has deleted began, or 0. */
+/* Takes one bucket, or an hour of minutes. Returns where that began, or 0. */
 static int64_t delete_bucket(struct sql *sql, int64_t span, enum history_dimension dimension,
                              int64_t time)
 {
@@ -54,8 +54,9 @@ static int64_t delete_bucket(struct sql *sql, int64_t span, enum history_dimensi
         sql, "SELECT min(start) FROM totals WHERE span = ? AND dimension = ? AND start < ?",
         SQL_VALUES(SQL_NUMBER(span), SQL_TEXT(name), SQL_NUMBER(time)));
     if (start)
-        sql_change(sql, "DELETE FROM totals WHERE span = ? AND dimension = ? AND start = ?",
-                   SQL_VALUES(SQL_NUMBER(span), SQL_TEXT(name), SQL_NUMBER(start)));
+        sql_change(
+            sql, "DELETE FROM totals WHERE span = ? AND dimension = ? AND start < ?",
+            SQL_VALUES(SQL_NUMBER(span), SQL_TEXT(name), SQL_NUMBER(MIN(start + SPAN_HOUR, time))));
     return start;
 }
 
@@ -65,13 +66,12 @@ static bool delete_totals(struct sql *sql, int64_t now, int64_t time)
     bool has_deleted = false;
     for (enum history_dimension dimension = 0; dimension < HISTORY_DIMENSIONS; dimension++) {
         bool is_named = dimension != HISTORY_ALL;
-        int64_t minutes_since =
-            span_floor(now - (is_named ? KEEP_NAMED_MINUTES : KEEP_MINUTES), SPAN_HOUR);
-        const int64_t since[SPAN_COUNT] = {minutes_since, is_named ? hours_since : 0};
+        const int64_t since[SPAN_COUNT] = {span_minutes_since(now, is_named),
+                                           is_named ? hours_since : 0};
         for (size_t i = 0; i < SPAN_COUNT; i++) {
             int64_t start = delete_bucket(sql, spans[i], dimension, MAX(time, since[i]));
             if (start && start < time)
-                raise_horizon(sql, HORIZON_TOTALS, time);
+                raise_horizon(sql, HORIZON_TOTALS, MIN(time, span_floor(now, SPAN_HOUR)));
             has_deleted |= start != 0;
         }
     }
@@ -94,14 +94,20 @@ static bool delete_expired(struct sql *sql, const struct history_settings *setti
     lower_horizons(sql, now);
     sql_change(sql, "DELETE FROM runs WHERE since < ?1 AND until < ?1",
                SQL_VALUES(SQL_NUMBER(SECONDS(now - MAX(keep_requests, keep_totals)))));
-    if (delete_requests(sql, keep_requests ? now - keep_requests : end))
+    int64_t requests_since = keep_requests ? now - keep_requests : end;
+    if (delete_requests(sql, requests_since))
         return true;
-    int64_t visits_since = span_floor(horizon_get(sql, HORIZON_REQUESTS), SPAN_HOUR);
-    if (!sql_number(sql, "SELECT 1 FROM requests", NULL))
-        visits_since = end;
+    int64_t horizon = horizon_get(sql, HORIZON_REQUESTS);
+    int64_t visits_since = sql_number(sql, "SELECT 1 FROM requests", NULL)
+                               ? span_floor(MAX(requests_since, horizon), SPAN_HOUR)
+                               : end;
+    if (delete_visits(sql, visits_since)) {
+        raise_horizon(sql, HORIZON_REQUESTS, MIN(visits_since, now));
+        return true;
+    }
     int64_t totals_since = keep_totals ? span_floor(now - keep_totals, SPAN_HOUR) : end;
-    int64_t horizon = horizon_get(sql, HORIZON_TOTALS);
-    return delete_visits(sql, visits_since) || delete_totals(sql, now, MAX(totals_since, horizon));
+    horizon = horizon_get(sql, HORIZON_TOTALS);
+    return delete_totals(sql, now, MAX(totals_since, horizon));
 }
 
 /* Moves a horizon past the oldest day of totals by `span`, if that is before `time`. The next steps

@@ -323,7 +323,6 @@ struct history_runs history_runs(struct history_reader *reader, struct period pe
         SQL_VALUES(SQL_NUMBER(period.until), SQL_NUMBER(period.since), SQL_NUMBER(MAX_RUNS));
     size_t count = (size_t)sql_number(
         sql, "SELECT min(count(*), ?3) FROM runs WHERE since < ?1 AND until >= ?2", values);
-    usec_t newest = sql_number(sql, "SELECT max(since) FROM runs", NULL);
     struct history_runs runs = {history_reader_array(reader, count, sizeof *runs.items), 0};
     sqlite3_stmt *rows = sql_query(sql,
                                    "SELECT * FROM (SELECT since, until FROM runs WHERE since < ?1"
@@ -332,8 +331,7 @@ struct history_runs history_runs(struct history_reader *reader, struct period pe
     while (runs.count < count && sql_next(sql, rows)) {
         struct period run = {sqlite3_column_int64(rows, 0), sqlite3_column_int64(rows, 1)};
         struct period *last = runs.count ? &runs.items[runs.count - 1] : NULL;
-        /* The run that the writer has just noted goes on, but not the one before a restart. */
-        if (run.since == newest && llabs(reader->coverage.now - run.until) < SECONDS(5))
+        if (run.since == reader->run_since)
             run.until = MAX(run.until, reader->coverage.now);
         if (last && run.since <= last->until)
             last->until = MAX(last->until, run.until);

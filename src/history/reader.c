@@ -27,6 +27,7 @@ static bool await_filing(struct history_reader *reader, struct history_plan *pla
         continue;
     *plan = history->plan;
     reader->opening = history->opening;
+    reader->run_since = history->run_since;
     pthread_mutex_unlock(&history->lock);
     struct history_status status = history_status(history);
     if (status.state == HISTORY_OFF)
@@ -59,11 +60,9 @@ static void find_coverage(struct history_reader *reader, const struct history_se
     reader->requests_since = requests;
     if (!settings->keep_totals)
         reader->coverage.totals_since = wall;
-    reader->all_totals =
-        (struct grain){totals, 0, span_floor(now - KEEP_MINUTES, SPAN_HOUR), SPAN_MONTH, now};
-    reader->named_totals =
-        (struct grain){totals, horizon_get(sql, HORIZON_HOURS),
-                       span_floor(now - KEEP_NAMED_MINUTES, SPAN_HOUR), SPAN_MONTH, now};
+    reader->all_totals = (struct grain){totals, 0, span_minutes_since(now, false), SPAN_MONTH, now};
+    reader->named_totals = (struct grain){totals, horizon_get(sql, HORIZON_HOURS),
+                                          span_minutes_since(now, true), SPAN_MONTH, now};
     reader->visits = (struct grain){span_floor(requests, SPAN_HOUR), 0, INT64_MAX, SPAN_DAY, now};
 }
 

@@ -9,6 +9,7 @@ struct history_reader {
     struct arena *arena;
     struct sql sql;
     uint64_t opening;  /* the writer's, when this was opened */
+    usec_t run_since;  /* likewise */
     usec_t give_up_at; /* by the monotonic clock */
     struct history_coverage coverage;
     int64_t requests_since; /* older ones are expired, if not yet deleted */

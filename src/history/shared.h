@@ -60,6 +60,7 @@ struct history {
     struct history_status status;
     bool has_new_plan, has_full_batch, is_ending;
     usec_t round_began; /* the writer's, by the monotonic clock; 0 between rounds and to forget */
+    usec_t run_since;   /* of the row in `runs` that is going on */
     uint64_t filings_asked, filings_done;
     uint64_t opening, damaged_opening; /* counts how often the writer has opened a file */
     struct forgetting *forgetting;     /* until the writer takes it */

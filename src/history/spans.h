@@ -11,10 +11,6 @@ enum {
     SPAN_DAY = 24 * SPAN_HOUR,
     SPAN_MONTH = 30 * SPAN_DAY,
     SPAN_COUNT = 4,
-
-    /* How long totals by the minute are kept: those with names, and those of all traffic. */
-    KEEP_NAMED_MINUTES = 2 * SPAN_HOUR,
-    KEEP_MINUTES = 2 * SPAN_DAY,
 };
 
 extern const int64_t spans[SPAN_COUNT]; /* the shortest first */
@@ -27,6 +23,12 @@ static inline int64_t span_floor(int64_t time, int64_t span)
 static inline int64_t span_ceiling(int64_t time, int64_t span)
 {
     return span_floor(time + span - 1, span);
+}
+
+/* How far back totals by the minute go: those with names, or those of all traffic. */
+static inline int64_t span_minutes_since(int64_t now, bool is_named)
+{
+    return span_floor(now - 2 * (int64_t)(is_named ? SPAN_HOUR : SPAN_DAY), SPAN_HOUR);
 }
 
 /* What began before its horizon has been deleted, at least in part. */

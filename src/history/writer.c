@@ -14,7 +14,7 @@
 
 #define WRITE_EVERY SECONDS(1)
 #define FILE_EVERY MINUTES(1)
-#define PRUNE_FOR MILLISECONDS(100) /* of each second, while there is more to delete */
+#define PRUNE_FOR MILLISECONDS(200) /* of each second, while there is more to delete */
 #define LOCK_PATIENCE SECONDS(2)    /* before a lock counts as trouble, or at the end */
 #define SHORT_DISK MB(256)
 
@@ -39,6 +39,7 @@ struct writer {
 /* What others have asked of one round. */
 struct orders {
     bool has_new_plan, is_ending, wants_filing, has_seen_damage;
+    bool is_awaited; /* by a reader, whom pruning should not hold up */
     uint64_t filings_asked;
     struct forgetting *forgetting;
 };
@@ -125,10 +126,11 @@ static bool write_batches(struct writer *writer, bool files)
     return true;
 }
 
-static void prune(struct writer *writer)
+/* Deleting costs what writing did, so with twice that time it always keeps up. */
+static void prune(struct writer *writer, usec_t writing_time)
 {
     struct sql *sql = &writer->database.sql;
-    usec_t stop_at = clock_monotonic() + PRUNE_FOR;
+    usec_t stop_at = clock_monotonic() + MIN(PRUNE_FOR + 2 * writing_time, WRITE_EVERY);
     while (writer->has_more_to_prune && sql_ok(sql) && clock_monotonic() < stop_at) {
         sql_change(sql, "BEGIN IMMEDIATE", NULL);
         writer->has_more_to_prune =
@@ -182,6 +184,7 @@ static void publish(struct writer *writer, enum history_state state, const char 
     status->requests_dropped = writer->dropped;
     status->set_aside = writer->database.set_aside;
     history->opening = writer->database.openings;
+    history->run_since = writer->run_since;
     pthread_mutex_unlock(&history->lock);
     if (is_news && state == HISTORY_TROUBLED)
         DIAG_RARELY("the history is held up: %s", reason);
@@ -217,8 +220,8 @@ static bool try_round(struct writer *writer, struct orders *orders, struct error
     struct sql *sql = &writer->database.sql;
     note_time(writer);
     bool has_written = write_all(writer, orders);
-    if (has_written && !orders->is_ending)
-        prune(writer);
+    if (has_written && !orders->is_ending && !orders->is_awaited)
+        prune(writer, clock_monotonic() - writer->run_until_monotonic);
     orders->has_seen_damage = false;
     if (sql_ok(sql)) {
         writer->failing_since = 0;
@@ -277,6 +280,7 @@ static struct orders await_orders(struct writer *writer, usec_t due)
                         history->filings_asked != history->filings_done,
         .has_seen_damage =
             history->damaged_opening && history->damaged_opening == writer->database.openings,
+        .is_awaited = history->filings_asked != history->filings_done && clock_monotonic() < due,
         .filings_asked = history->filings_asked,
         .forgetting = history->forgetting,
     };
@@ -313,7 +317,8 @@ void *history_writer_run(void *argument)
     for (usec_t due = 0; !orders.is_ending;) {
         struct error error = {""};
         orders = await_orders(&writer, due);
-        due = clock_monotonic() + WRITE_EVERY;
+        if (!orders.is_awaited)
+            due = clock_monotonic() + WRITE_EVERY;
         bool has_succeeded = do_round(&writer, &orders, &error);
         report_back(writer.history, &orders, has_succeeded, &error);
         if (orders.is_ending && writer.failing_since && take_batches(writer.history))

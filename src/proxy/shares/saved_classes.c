@@ -44,7 +44,8 @@ static void path_beside_socket(const struct config *config, char path[PATH_MAX])
 static bool read_file(const char *path, struct buf *out)
 {
     struct error unused;
-    bool is_read = text_read_file(path, DISK_MAX_NOTE, out, &unused);
+    bool is_read = blocking_access(path, R_OK, BLOCKING_BRIEF) &&
+                   text_read_file(path, DISK_MAX_NOTE, out, &unused);
     if (!is_read)
         out->len = 0;
     return is_read;
