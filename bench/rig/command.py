@@ -105,7 +105,7 @@ def prepare(options: argparse.Namespace) -> dict[str, Webcache]:
     for name, settings in options.variant:
         ours[f"webcache {name}"] = Webcache(program, {**dict(options.set), **settings})
     for other in options.beside:
-        ours[str(other)] = Webcache(other.resolve(), dict(options.set))
+        ours[str(other)] = Webcache(other.resolve(), dict(options.set), has_state_dir=False)
     return ours
 
 

@@ -49,11 +49,12 @@ def _as_yaml(settings: Mapping[str, str]) -> str:
 class Webcache:
     program: Path
     extra: Mapping[str, str]
+    has_state_dir: bool = True  # and so a history, as when it is installed
 
     def having(self, settings: Mapping[str, object]) -> "Webcache":
         """With a benchmark's own settings, which those from the command line override."""
         own = {key: json.dumps(value) for key, value in settings.items()}
-        return Webcache(self.program, {**own, **self.extra})
+        return Webcache(self.program, {**own, **self.extra}, self.has_state_dir)
 
     def __call__(self, place: Place, job: Job) -> Launch:
         settings = {
@@ -65,6 +66,8 @@ class Webcache:
             "cache.memory.size": "0" if job.from_disk else f"{MEMORY_MB}MB",
             "log.access": f"{place.folder}/access.log",
         }
+        if self.has_state_dir:
+            settings["state_dir"] = f"{place.folder}/state"
         if job.from_disk or job.fills_disk:
             size = f"{job.disk_mb}MB"
             settings["cache.disk"] = json.dumps(

@@ -33,3 +33,7 @@ libwebcache_a_SOURCES += \
 	src/history/sql.h \
 	src/history/writer.c \
 	src/history/writer.h
+
+unit_tests_SOURCES += \
+	tests/unit/history/batch_test.c \
+	tests/unit/history/spans_test.c

@@ -4,8 +4,11 @@
 #include "history/spans.h"
 
 enum {
-    REQUESTS_A_STEP = 1000,
-    PAGES_A_STEP = 256,
+    /* A step is one transaction, of several pieces. */
+    ROWS_A_STEP = 2000,
+    PIECES_A_STEP = 32,
+    REQUESTS_A_PIECE = 500,
+    PAGES_A_PIECE = 16,
 
     /* What is given up last when room is short. */
     RECENT_REQUESTS = 2 * SPAN_DAY,
@@ -37,7 +40,7 @@ static bool delete_requests(struct sql *sql, int64_t time)
     int64_t last = sql_number(sql,
                               "SELECT max(finished) FROM (SELECT finished FROM requests"
                               " WHERE finished < ? ORDER BY finished LIMIT ?)",
-                              SQL_VALUES(SQL_NUMBER(SECONDS(time)), SQL_NUMBER(REQUESTS_A_STEP)));
+                              SQL_VALUES(SQL_NUMBER(SECONDS(time)), SQL_NUMBER(REQUESTS_A_PIECE)));
     if (last) {
         sql_change(sql, "DELETE FROM requests WHERE finished <= ?", SQL_VALUES(SQL_NUMBER(last)));
         raise_horizon(sql, HORIZON_REQUESTS, last / SECONDS(1));
@@ -136,14 +139,14 @@ static bool make_room(struct sql *sql, int64_t now, bool may_take_totals)
 static bool shrink_file(struct sql *sql)
 {
     char script[48];
-    sqlite3_snprintf(sizeof script, script, "PRAGMA incremental_vacuum(%d)", PAGES_A_STEP);
+    sqlite3_snprintf(sizeof script, script, "PRAGMA incremental_vacuum(%d)", PAGES_A_PIECE);
     int64_t before = sql_number(sql, "PRAGMA page_count", NULL);
     sql_script(sql, script);
     return sql_number(sql, "PRAGMA page_count", NULL) < before;
 }
 
-bool prune_step(struct sql *sql, const struct history_settings *settings, int64_t now,
-                bool is_disk_short)
+static bool delete_some(struct sql *sql, const struct history_settings *settings, int64_t now,
+                        bool is_disk_short)
 {
     if (delete_expired(sql, settings, now))
         return true;
@@ -156,4 +159,14 @@ bool prune_step(struct sql *sql, const struct history_settings *settings, int64_
     if ((is_over || (is_disk_short && unused < size / 16)) && make_room(sql, now, is_over))
         return true;
     return unused && (size > max || (unused > spare && unused > size / 4)) && shrink_file(sql);
+}
+
+bool prune_step(struct sql *sql, const struct history_settings *settings, int64_t now,
+                bool is_disk_short)
+{
+    int64_t enough = sqlite3_total_changes64(sql->db) + ROWS_A_STEP;
+    for (unsigned i = 0; i < PIECES_A_STEP && sqlite3_total_changes64(sql->db) < enough; i++)
+        if (!delete_some(sql, settings, now, is_disk_short))
+            return false;
+    return true;
 }

@@ -19,11 +19,11 @@ static const struct option_type type_period = {"duration, or none", .parse = par
 // clang-format off
 const struct option history_options[] = {
     {"history.keep_totals", &type_period, CONFIG(history.keep_totals), .preset = "397d",
-     .min = HOURS(1), .may_be_zero = true, .max = DAYS(3660),
+     .min = HOURS(1), .may_be_zero = true, .max = MAX_DURATION,
      .help = "How long the history in state_dir keeps totals by outcome, class, site, client, user "
              "and rule. The default is 13 months."},
     {"history.keep_requests", &type_period, CONFIG(history.keep_requests), .preset = "14d",
-     .min = MINUTES(1), .may_be_zero = true, .max = DAYS(3660),
+     .min = MINUTES(1), .may_be_zero = true, .max = MAX_DURATION,
      .help = "How long it keeps single requests, and who went to which site. With both periods "
              "none, the history is off and its file is deleted."},
     {"history.max_size", &type_size, CONFIG(history.max_size), .preset = "2GB", .min = MB(8),

@@ -1,7 +1,6 @@
 """Presets, and mirrors that share a cache key."""
 import os
 import shutil
-import tarfile
 
 import pytest
 
@@ -9,7 +8,7 @@ from harness import FRESH, Gate, reply
 from harness.digests import digest_of
 from harness.apt import apt_download, debs, publish
 from harness.files import static
-from harness.proxy import ROOT
+from harness.frozen import unpack
 
 PACKAGE = "/pool/main/a_1_all.deb"
 
@@ -81,10 +80,7 @@ def test_a_package_has_one_key_however_it_is_escaped(mirrors, proxy, ctl, first)
 
 def start_with_escaped_keys(origin, proxy):
     """tests/fixtures/make-escaped-keys shows how the directory was filled."""
-    with tarfile.open(ROOT / "tests/fixtures/escaped-keys.tar.xz") as archive:
-        archive.extractall(proxy.folder)
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
+    unpack(proxy, "escaped-keys")
     proxy.start(presets=["apt"], mirrors={"debian": [origin.url("/")]}, cache=proxy.disk("16MB"))
     return [origin.url(f"/pool/{number}") for number in range(len(SPELLINGS))]
 

@@ -3,11 +3,10 @@
 tests/fixtures/make-content shows how they were filled. Their origins' names no longer resolve.
 """
 import json
-import tarfile
 
 from harness import File
 from harness.digests import by_hash, digest_of, verified
-from harness.proxy import ROOT
+from harness.frozen import unpack
 
 INDEX, PACKAGE, SPOILED = b"index\n" * 50_000, b"package\n" * 1000, b"spoiled\n" * 100
 
@@ -16,13 +15,9 @@ def settings(proxy, *mirrors):
     return {"presets": ["apt"], "mirrors": {"debian": mirrors}, "cache": proxy.disk("16MB")}
 
 
-def unpack(proxy, name):
+def thaw(proxy, name):
     """Returns the port of the origins that filled it."""
-    with tarfile.open(ROOT / "tests/fixtures/content-v1.tar.xz") as archive:
-        archive.extractall(proxy.folder)
-    (proxy.folder / name).rename(proxy.cache_folder)
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
+    unpack(proxy, "content-v1", name)
     return json.loads((proxy.folder / f"{name}.json").read_text())["port"]
 
 
@@ -32,7 +27,7 @@ def serves_a_new_mirror(proxy, origin, content):
 
 
 def test_files_from_before_digests_are_hits_and_are_then_shared(proxy, origin, ctl):
-    port = unpack(proxy, "unverified")
+    port = thaw(proxy, "unverified")
     hosts = f"listed.test:{port}", f"unlisted.test:{port}"
     proxy.start(**settings(proxy, *hosts))
 
@@ -46,7 +41,7 @@ def test_files_from_before_digests_are_hits_and_are_then_shared(proxy, origin, c
 
 
 def test_a_verified_body_and_its_links_are_read(proxy, origin):
-    port = unpack(proxy, "linked")
+    port = thaw(proxy, "linked")
     proxy.start(**settings(proxy, "listed.test"))
     urls = {host: f"http://{host}.test:{port}{by_hash(INDEX)}" for host in ("holder", "other")}
 

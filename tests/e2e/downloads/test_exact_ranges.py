@@ -1,12 +1,11 @@
 """Ranges are kept and asked for byte for byte, and a link gets only the range that it allows."""
 import json
 import random
-import tarfile
 
 import pytest
 
 from harness import FRESH, KB, MB, File, eventually, noise, reply
-from harness.proxy import ROOT
+from harness.frozen import unpack
 
 BLOCK = 64 * KB
 CONTENT = noise(4 * MB + 1234)
@@ -124,11 +123,7 @@ def test_a_damaged_edge_is_fetched_again(origin, proxy):
 
 
 def test_the_edges_that_an_earlier_release_stored_are_hits(proxy):
-    with tarfile.open(ROOT / "tests/fixtures/cache-edges.tar.xz") as archive:
-        archive.extractall(proxy.folder)
-    (proxy.folder / "stopped").rename(proxy.cache_folder)
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
+    unpack(proxy, "cache-edges", "stopped")
     content = b"".join(b"%09d\n" % n for n in range(30_000))
     proxy.start(cache=proxy.disk("16MB"))
 

@@ -1,11 +1,10 @@
 """What a registry port serves when its upstream fails, and what it stops serving."""
-import tarfile
 
 import pytest
 
 from harness import Gate, eventually, reply, silence
+from harness.frozen import unpack
 from harness.mirror import PASSWORD, Upstream, digest, error_code, pull, refusal, start_mirror
-from harness.proxy import ROOT
 
 TAG = "/v2/app/manifests/v1"
 LAYER = f"/v2/app/blobs/{digest(b'layer')}"
@@ -256,10 +255,7 @@ def test_a_repository_can_be_purged(warm, upstream, ctl):
 
 def test_the_notes_of_format_version_1_still_hold(proxy):
     """See tests/fixtures/make-registry-v1. Its registry's name no longer resolves."""
-    with tarfile.open(ROOT / "tests/fixtures/registry-v1.tar.xz") as archive:
-        archive.extractall(proxy.folder)
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
+    unpack(proxy, "registry-v1")
     start_mirror(proxy, "http://registry.test:25000", cache=proxy.disk("16MB"))
 
     assert [pull(proxy, name, "v1") for name in ("public", "refused")] == [b"public", 503]

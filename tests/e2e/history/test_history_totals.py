@@ -1,4 +1,4 @@
-"""The totals against the access log, through restarts, an upgrade and a kill, and under overload."""
+"""The totals against the access log, through restarts, an upgrade, a kill and overload."""
 import base64
 import collections
 import contextlib
@@ -15,6 +15,8 @@ REQUESTS = int(os.environ.get("WEBCACHE_TEST_HISTORY_REQUESTS", 3000))
 USERS = ["ann", "bob", "cy"]
 SITES = [f"s{number}.test" for number in range(20)]
 A_CONNECTION = 50
+COMMITTED = """SELECT sum(requests) FROM (SELECT dimension, requests FROM totals WHERE span = 3600
+               UNION ALL SELECT dimension, requests FROM new_totals) WHERE dimension = 'all'"""
 
 
 def login(user):
@@ -105,7 +107,7 @@ def test_the_totals_are_those_of_the_log(origin, proxy, service, history, dns, c
 
     def kill():
         proxy.log.wait_for(len(before) + part // 2)
-        eventually(lambda: history.sql("SELECT 1 FROM new_totals"), "a commit")
+        eventually(lambda: history.sql(COMMITTED)[0][0] > len(before), "a commit")
         proxy.log.wait_for(len(before) + part * 3 // 4)
         service.first.signal(9)
         return time.time()

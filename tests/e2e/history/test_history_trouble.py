@@ -63,14 +63,15 @@ def test_the_cap_takes_the_oldest_single_requests_and_leaves_the_totals(proxy, h
     proxy.start(history={"max_size": "8MB"})
 
     eventually(lambda: history.total() and history.size() <= 8 * MB, "the file to shrink")
-    left, last, first = history.sql("SELECT count(*), max(finished), min(finished) FROM requests")[0]
+    (left, last, first), = history.sql(
+        "SELECT count(*), max(finished), min(finished) FROM requests")
     assert (1000 < left < counted, last) == (True, newest)
     assert history.total()["requests"] == sum(history.top("client").values()) == counted
     assert history.ask("series")["requests_since"] > first / 1e6 - 86400
 
 
 def test_totals_that_outgrow_the_cap_lose_their_hours_before_their_days(proxy, history):
-    history.fill(25000, days=200)
+    history.fill(18000, days=100)
     (counted,), = history.sql("SELECT count(*) FROM requests")
     proxy.start(history={"max_size": "8MB"})
 

@@ -1,12 +1,11 @@
 """A scanned copy counts as such in every release. tests/fixtures/make-scan-mark made this one."""
 import contextlib
 import json
-import tarfile
 
 import pytest
 
+from harness.frozen import unpack
 from harness.icap import IcapServer
-from harness.proxy import ROOT
 
 CONTENT = b"scanned once\n" * 100
 ICAP_PORT = 1344  # the mark is made of the service's URL
@@ -15,12 +14,8 @@ ICAP_PORT = 1344  # the mark is made of the service's URL
 @pytest.mark.isolated
 @pytest.mark.parametrize("tag, status", [("one", 200), ("two", 504)])
 def test_a_frozen_mark_holds_for_its_istag_alone(proxy, tag, status):
-    with tarfile.open(ROOT / "tests/fixtures/scan-mark.tar.xz") as archive:
-        archive.extractall(proxy.folder)
+    unpack(proxy, "scan-mark", "stopped")
     url = json.loads((proxy.folder / "facts.json").read_text())["url"]
-    (proxy.folder / "stopped").rename(proxy.cache_folder)
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
 
     with contextlib.closing(IcapServer(port=ICAP_PORT)) as icap:
         icap.tag = tag

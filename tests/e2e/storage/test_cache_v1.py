@@ -3,13 +3,12 @@
 tests/fixtures/make-cache-v1 shows how it was filled. Its origin's name no longer resolves.
 """
 import json
-import tarfile
 
 import pytest
 
 from harness import eventually
 from harness.control import Control, weights
-from harness.proxy import ROOT
+from harness.frozen import unpack
 
 CLASSES = {"acls": {"images": {"urlpath_regex": [r"\.png$"]}},
            "classes": [{"name": "images", "when": "images", "target": 30},
@@ -32,14 +31,10 @@ def test_every_object_of_a_version_1_directory_is_a_hit(proxy, state, has_index)
 
     def disk():
         return control.json("status")["disks"][0]
-    with tarfile.open(ROOT / "tests/fixtures/cache-v1.tar.xz") as archive:
-        archive.extractall(proxy.folder)
+    unpack(proxy, "cache-v1", state)
     facts, control = json.loads((proxy.folder / "facts.json").read_text()), Control(proxy)
-    (proxy.folder / state).rename(proxy.cache_folder)
     if not has_index:
         (proxy.cache_folder / "webcache.index").unlink()
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
     sizes = {"/plain": 1000, "/empty": 0, "/chunked": 150_000, "/updated": 70_000,
              "/annexed": 70_000, "/pinned.png": 2000}
     if state == "killed":
@@ -68,12 +63,8 @@ def test_every_object_of_a_version_1_directory_is_a_hit(proxy, state, has_index)
 
 def test_entries_of_version_2_are_hits(proxy):
     """tests/fixtures/make-cache-groups shows how the directory was made."""
-    with tarfile.open(ROOT / "tests/fixtures/cache-groups.tar.xz") as archive:
-        archive.extractall(proxy.folder)
+    unpack(proxy, "cache-groups", "stopped")
     whole, partial = json.loads((proxy.folder / "facts.json").read_text())["urls"]
-    (proxy.folder / "stopped").rename(proxy.cache_folder)
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
     assert [path.read_bytes()[:6] for path in proxy.cache_folder.glob("?/*")] == [b"wcen\2\0"] * 2
 
     proxy.start(cache=proxy.disk("16MB"))

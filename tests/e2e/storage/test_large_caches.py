@@ -4,7 +4,6 @@ import json
 import os
 import pty
 import subprocess
-import tarfile
 import time
 
 import pytest
@@ -13,7 +12,7 @@ from harness import KB, eventually, reply
 from harness.control import WEBCACHECTL, Control
 from harness.disks import Shim
 from harness.faults import IS_LONG
-from harness.proxy import ROOT
+from harness.frozen import unpack
 
 SHARES = {"a.test": 200, "sub.a.test": 100, "b.test": 600, "c.test": 400}
 FOR_EVER = "Cache-Control: max-age=2000000000"
@@ -260,11 +259,7 @@ def test_a_long_wait_shows_progress_without_a_terminal(origin, proxy, ctl, large
 
 def test_the_first_format_of_the_log_and_of_the_purged_list_is_read(proxy):
     """tests/fixtures/make-cache-keys shows how the directory was made."""
-    with tarfile.open(ROOT / "tests/fixtures/cache-keys.tar.xz") as archive:
-        archive.extractall(proxy.folder)
-    (proxy.folder / "killed").rename(proxy.cache_folder)
-    for path in proxy.cache_folder, *proxy.cache_folder.rglob("*"):
-        proxy.give(path)
+    unpack(proxy, "cache-keys", "killed")
     large = Large(proxy)
     large.urls, log = json.loads((proxy.folder / "facts.json").read_text()), large.logged()
     assert len(large.entries()) > 1200
