@@ -18,7 +18,8 @@
 #include <unistd.h>
 
 enum {
-    MAX_SPLICE = 256 << 10 /* what the sink leaves of it has to be kept in memory */
+    MAX_SPLICE = 256 << 10, /* what the sink leaves of it has to be kept in memory */
+    MAX_COALESCED = 4 << 10,
 };
 
 static void on_event(evutil_socket_t fd UNUSED, short what, void *argument)
@@ -327,6 +328,22 @@ static ssize_t send_pages(struct conn *conn, struct str bytes)
                                        &conn->writable);
 }
 
+/* Coalesces small pieces: that copy costs less than the kernel's import of an iovec. */
+static ssize_t send_copy(int fd, struct iovec *pieces, size_t count, int flags)
+{
+    if (count == 1)
+        return send(fd, pieces->iov_base, pieces->iov_len, flags);
+    size_t len = 0;
+    for (size_t i = 0; i < count; i++)
+        len += pieces[i].iov_len;
+    if (len > MAX_COALESCED)
+        return sendmsg(fd, &(struct msghdr){.msg_iov = pieces, .msg_iovlen = count}, flags);
+    char whole[MAX_COALESCED], *end = whole;
+    for (size_t i = 0; i < count; i++)
+        end = mempcpy(end, pieces[i].iov_base, pieces[i].iov_len);
+    return send(fd, whole, len, flags);
+}
+
 static bool is_worth_pinning(struct iovec piece)
 {
     return pages_contain(piece.iov_base) && piece.iov_len >= pages_worthwhile();
@@ -341,8 +358,8 @@ static ssize_t send_some(struct conn *conn, struct iovec *pieces, size_t count, 
         plain++;
     if (plain == 0)
         return send_pages(conn, (struct str){pieces->iov_base, pieces->iov_len});
-    struct msghdr message = {.msg_iov = pieces, .msg_iovlen = plain};
-    return sendmsg(conn->fd, &message, MSG_NOSIGNAL | (plain < count || is_last ? MSG_MORE : 0));
+    return send_copy(conn->fd, pieces, plain,
+                     MSG_NOSIGNAL | (plain < count || is_last ? MSG_MORE : 0));
 }
 
 /* Like send_some, but fails with EBUSY while the pace allows nothing. */

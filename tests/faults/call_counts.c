@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 static struct {
-    atomic_int recv, sendmsg, other_io, allocation;
+    atomic_int recv, send, other_io, allocation;
 } * counts;
 
 static _Thread_local bool has_sent __attribute__((tls_model("initial-exec")));
@@ -27,22 +27,22 @@ __attribute__((constructor)) static void map_counts(void)
 }
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name, bugprone-macro-parentheses)
-#define COUNTED(kind, type, name, parameters, arguments)         \
-    type name parameters                                         \
-    {                                                            \
-        static type(*_Atomic real) parameters;                   \
-        if (!real)                                               \
-            real = (type(*) parameters)dlsym(RTLD_NEXT, #name);  \
-        has_sent |= counts && &counts->kind == &counts->sendmsg; \
-        if (has_sent)                                            \
-            counts->kind++;                                      \
-        return real arguments;                                   \
+#define COUNTED(kind, type, name, parameters, arguments)        \
+    type name parameters                                        \
+    {                                                           \
+        static type(*_Atomic real) parameters;                  \
+        if (!real)                                              \
+            real = (type(*) parameters)dlsym(RTLD_NEXT, #name); \
+        has_sent |= counts && &counts->kind == &counts->send;   \
+        if (has_sent)                                           \
+            counts->kind++;                                     \
+        return real arguments;                                  \
     }
 
 // clang-format off
 COUNTED(recv, ssize_t, recv, (int a, void *b, size_t c, int d), (a, b, c, d))
-COUNTED(sendmsg, ssize_t, sendmsg, (int a, const struct msghdr *b, int c), (a, b, c))
-COUNTED(other_io, ssize_t, send, (int a, const void *b, size_t c, int d), (a, b, c, d))
+COUNTED(other_io, ssize_t, sendmsg, (int a, const struct msghdr *b, int c), (a, b, c))
+COUNTED(send, ssize_t, send, (int a, const void *b, size_t c, int d), (a, b, c, d))
 COUNTED(other_io, ssize_t, read, (int a, void *b, size_t c), (a, b, c))
 COUNTED(other_io, ssize_t, write, (int a, const void *b, size_t c), (a, b, c))
 COUNTED(other_io, int, epoll_ctl, (int a, int b, int c, struct epoll_event *d), (a, b, c, d))

@@ -12,7 +12,7 @@ HITS = 2000
 
 @pytest.mark.skipif(is_sanitized(), reason="a sanitizer has its own malloc")
 @pytest.mark.parametrize("presets", [[], ["apt", "containers", "npm"]])
-def test_a_hit_is_one_recv_and_one_sendmsg_with_no_allocation(origin, proxy, tmp_path, presets):
+def test_a_hit_is_one_recv_and_one_send_with_no_allocation(origin, proxy, tmp_path, presets):
     counts = tmp_path / "counts"
     counts.write_bytes(bytes(16))
     counts.chmod(0o666)
@@ -29,9 +29,9 @@ def test_a_hit_is_one_recv_and_one_sendmsg_with_no_allocation(origin, proxy, tmp
         return hits, *(late - early for early, late in zip(before, after))
 
     *_, allocations_to_store = calls_for(10)
-    hits, recv, sendmsg, other_io, allocations = calls_for(HITS)
+    hits, recv, send, other_io, allocations = calls_for(HITS)
 
     assert allocations_to_store > 0
-    assert hits == sendmsg == HITS
+    assert hits == send == HITS
     # Timers, and the batches for the log, come now and then whatever the requests.
     assert HITS - 1 <= recv < 1.1 * HITS and other_io + allocations < 0.1 * HITS
