@@ -4,7 +4,7 @@ AM_CPPFLAGS = -D_GNU_SOURCE -include config.h -iquote $(srcdir)/src -iquote $(sr
 	-DSYSCONFDIR='"$(sysconfdir)"' $(DEPS_CFLAGS)
 AM_CFLAGS = -std=gnu11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
 	-Wmissing-prototypes -Wwrite-strings -Wundef -fstack-protector-strong \
-	-fstack-clash-protection -fPIE $(EXTRA_CFLAGS)
+	-fstack-clash-protection -fPIE -fno-plt $(EXTRA_CFLAGS)
 AM_LDFLAGS = -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed
 ARFLAGS = cr
 LDADD = libwebcache.a $(DEPS_LIBS)
