@@ -46,17 +46,24 @@ bool facts_set_host(struct facts *facts, struct str host, struct arena *arena)
     return !url.failed && arena_keep(arena, &facts->host);
 }
 
+/* In place: to pass the facts from one function to the next would copy them each time. */
+static void settle_server(struct facts *facts, const struct address *server)
+{
+    facts->server = server;
+    facts->server_settled = true;
+}
+
 struct facts facts_with_server(const struct facts *facts, const struct address *server)
 {
     struct facts settled = *facts;
-    settled.server = server;
-    settled.server_settled = true;
+    settle_server(&settled, server);
     return settled;
 }
 
 struct facts facts_without_response(const struct facts *facts, const struct address *server)
 {
-    struct facts settled = facts_with_server(facts, server);
+    struct facts settled = *facts;
+    settle_server(&settled, server);
     settled.response_settled = true;
     return settled;
 }
@@ -64,7 +71,9 @@ struct facts facts_without_response(const struct facts *facts, const struct addr
 struct facts facts_with_response(const struct facts *facts, const struct address *server,
                                  struct str content_type, struct response_facts response)
 {
-    struct facts settled = facts_without_response(facts, facts_known_server(server));
+    struct facts settled = *facts;
+    settle_server(&settled, facts_known_server(server));
+    settled.response_settled = true;
     settled.media_type = str_trim(str_cut(&content_type, ';'));
     settled.response = response;
     return settled;
