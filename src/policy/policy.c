@@ -317,6 +317,15 @@ void policy_hit(struct policy *policy, policy_id id, double now)
         type->order->touched(policy, queue_of(policy, record), id);
 }
 
+void policy_prefetch(const struct policy *policy, policy_id id)
+{
+    if (id >= policy->records.room)
+        return;
+    const char *record = (const char *)record_of(policy, id);
+    prefetch(record);
+    prefetch(record + policy->stride - 1);
+}
+
 void policy_remove(struct policy *policy, policy_id id, double now)
 {
     policy_advance(policy, now);

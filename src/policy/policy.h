@@ -118,6 +118,9 @@ MUST_CHECK bool policy_insert(struct policy *policy, policy_id id,
 
 void policy_hit(struct policy *policy, policy_id id, double now);
 
+/* Starts to fetch what a hit on `id` would touch. The object need not be present. */
+void policy_prefetch(const struct policy *policy, policy_id id);
+
 /* For an object that leaves for the caller's own reasons. `evict` is not called. */
 void policy_remove(struct policy *policy, policy_id id, double now);
 

@@ -44,6 +44,8 @@ void hits_apply(struct store *store)
         return;
     double now = clock_wall_seconds();
     for (size_t i = 0; i < batch_count; i++)
+        memory_prefetch(&store->memory, batch[i].id);
+    for (size_t i = 0; i < batch_count; i++)
         if (batch[i].id != OBJECT_NOT_RESIDENT)
             memory_hit(&store->memory, batch[i].id, batch[i].body_id, now);
     for (size_t i = 0; i < store->volumes.count; i++)

@@ -324,6 +324,16 @@ bool memory_pin(struct memory_tier *tier, struct object *object, bool pinned)
     return true;
 }
 
+void memory_prefetch(const struct memory_tier *tier, policy_id id)
+{
+    if (id >= tier->resident_limit)
+        return;
+    const struct object *object = resident_at(tier, id)->object;
+    if (object)
+        prefetch(&object->body_id);
+    policy_prefetch(tier->policy, id);
+}
+
 void memory_hit(struct memory_tier *tier, policy_id id, uint64_t body_id, double time)
 {
     if (id >= tier->resident_limit)

@@ -79,6 +79,9 @@ bool memory_pin(struct memory_tier *tier, struct object *object, bool pinned);
 
 bool memory_is_pinned(const struct memory_tier *tier, const struct object *object);
 
+/* Called for a whole batch before memory_hit, it lets the cache misses overlap. */
+void memory_prefetch(const struct memory_tier *tier, policy_id id);
+
 /* Ignored if the body has left since. */
 void memory_hit(struct memory_tier *tier, policy_id id, uint64_t body_id, double time);
 

@@ -30,15 +30,16 @@ struct object {
     struct table_node node;
     struct shard *_Atomic shard; /* while the index lists it */
 
+    /* One of the two holds the body: a blob if it is whole and in memory. They are near `node` so
+     * that a lookup can prefetch the body without another cache miss. */
+    struct blob *blob;
+    struct spool *spool;
+    struct volume *volume; /* where the body is, or will be, on disk; or NULL */
+
     struct description meta;
     struct str content_type;
     uint64_t body_id;    /* the same for all objects that share a body */
     float fetch_seconds; /* what the body took to fetch; 0 while that is not known */
-
-    /* One of the two holds the body: a blob if it is whole and in memory. */
-    struct blob *blob;
-    struct spool *spool;
-    struct volume *volume; /* where the body is, or will be, on disk; or NULL */
 };
 
 /* Copies the description. The caller gives the object its body, and a reference to that. */
