@@ -19,7 +19,8 @@ static enum io look_up(const struct request_info *request, struct host_asker ask
             return IO_FAILED;
         bool seeks = !address_equal(&sought, &(struct address){0});
         *known = (struct host_lookup){*asker.lookups, host, sought,
-                                      .lookup.sought = seeks ? &known->sought : NULL};
+                                      .lookup.sought = seeks ? &known->sought : NULL,
+                                      .began = loop_now()};
         *asker.lookups = known;
         lookup_start(&known->lookup, request->worker->proxy->resolver, &request->session->sender,
                      host, asker.deadline->task, RESOLUTION_SETTLED);
@@ -27,6 +28,8 @@ static enum io look_up(const struct request_info *request, struct host_asker ask
     }
     if (!lookup_is_done(&known->lookup))
         return IO_WAIT;
+    if (!known->ended)
+        known->ended = loop_now();
     *found = known->lookup.addresses;
     return IO_DONE;
 }
@@ -55,6 +58,15 @@ enum io host_verify(const struct request_info *request, struct host_asker asker,
     for (size_t i = 0; i < found.count; i++)
         *holds |= address_same_ip(&found.items[i], address);
     return outcome;
+}
+
+usec_t host_lookups_time(const struct host_lookup *lookups)
+{
+    usec_t total = 0;
+    for (; lookups; lookups = lookups->next)
+        if (!address_parse_ip(lookups->host, &(struct address){0}))
+            total += MAX((lookups->ended ? lookups->ended : loop_now()) - lookups->began, 1);
+    return total;
 }
 
 void host_lookups_cancel(struct host_lookup *lookups)

@@ -10,6 +10,7 @@ struct host_lookup {
     struct str host;
     struct address sought; /* zero if any will do */
     struct lookup lookup;
+    usec_t began, ended; /* the second is 0 until its answer is seen */
 };
 
 /* Where new lookups are kept, and whom they wake. */
@@ -27,5 +28,8 @@ enum io host_find_servers(const struct request_info *request, struct host_asker 
 /* Whether `name` has `address`. */
 enum io host_verify(const struct request_info *request, struct host_asker asker, struct str name,
                     const struct address *address, bool *holds);
+
+/* How long those of names have taken, so far. */
+usec_t host_lookups_time(const struct host_lookup *lookups);
 
 void host_lookups_cancel(struct host_lookup *lookups);

@@ -22,6 +22,10 @@ libwebcache_a_SOURCES += \
 	src/proxy/variables.h \
 	src/proxy/wait.c \
 	src/proxy/wait.h \
+	src/proxy/why.c \
+	src/proxy/why.h \
+	src/proxy/why_words.c \
+	src/proxy/why_words.h \
 	src/proxy/acl/access.c \
 	src/proxy/acl/access.h \
 	src/proxy/acl/acl_check.c \

@@ -3,7 +3,7 @@
 #include "history/lane.h"
 #include "proxy/acl/request_notes.h"
 #include "proxy/downloads/registry_pull.h"
-#include "proxy/pages/error_page.h"
+#include "proxy/why.h"
 #include "report/trial_log.h"
 
 struct http_url url_without_password(const struct http_url *url)
@@ -45,7 +45,8 @@ static unsigned log_in_detail(struct request *request, const struct config *conf
                      : STR(""),
         .local = needs & LOG_NEEDS_LOCAL ? *session_local(info->session) : info->session->local,
         .server_status = server_status(request),
-        .error = error_page_name(&request->error)};
+        .error_number = request->error.number,
+        .attempts = request->report.attempts};
     struct facts facts = facts_with_response(
         &info->facts, record->server, record->content_type,
         (struct response_facts){(unsigned)record->status, {.lines = detail.reply}});
@@ -112,6 +113,7 @@ void request_log(struct request *request)
     const struct config *config = info->worker->worker_config->config;
     struct record *record = &request->record;
     update_record(request);
+    why_finish(request);
     record->finished = loop_wall_time();
     record->elapsed = loop_now() - request->began;
     record->fetch_time = fetch_time_of(request);

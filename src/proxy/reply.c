@@ -96,7 +96,7 @@ enum step reply_error(struct request *request)
 {
     struct http_error *error = &request->error;
     enum problem problem = error->problem;
-    if (problem != PROBLEM_LOGIN && !request->is_mute)
+    if (!request->is_mute)
         reference_assign(&error->reference);
     if (problem == PROBLEM_DENIED) {
         /* As in Squid, a blocked tunnel counts as one refusal, on the line of its CONNECT. */

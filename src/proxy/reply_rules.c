@@ -7,6 +7,7 @@
 #include "proxy/cache/fetch.h"
 #include "proxy/icap/choice.h"
 #include "proxy/request_trace.h"
+#include "proxy/why.h"
 
 static bool is_being_fetched(const struct request *request)
 {
@@ -99,6 +100,10 @@ enum io reply_rules_check(struct request *request, uint64_t whole_size, uint64_t
     if (!check.rule || acl_check_allows(&check))
         return IO_DONE;
     trace_refusal(&request->info, "reply_access", check.rule);
+    if (check.undecided)
+        why_note_doubt(&request->info, check.rule, "cannot be checked", NULL);
+    else
+        why_note_refusal(&request->info, check.rule, &facts, NULL);
     request->error = (struct http_error){PROBLEM_REPLY_DENIED, .acl = check.cursor.last_acl};
     return IO_END;
 }

@@ -60,6 +60,32 @@ struct response {
     struct str newer_fields; /* likewise, in place of those with the same names */
 };
 
+/* Which party ended a transfer before its time, and how. */
+enum breakage {
+    BREAKAGE_UNKNOWN,
+    BREAKAGE_CLIENT_LEFT,
+    BREAKAGE_CLIENT_STALLED,
+    BREAKAGE_CLIENT_SILENT,
+    BREAKAGE_CLIENT_TLS,
+    BREAKAGE_UPLOAD,
+    BREAKAGE_UPLOAD_TOO_LARGE,
+    BREAKAGE_SERVER_CUT,
+    BREAKAGE_SERVER_SILENT,
+    BREAKAGE_WRONG_DIGEST,
+    BREAKAGE_REPLY_TOO_LARGE,
+    BREAKAGE_STORED_LOST,
+    BREAKAGE_TUNNEL_IDLE,
+};
+
+/* What the steps have noted for the record: see why.h. */
+struct why_notes {
+    const struct rule *allowed_by;    /* NULL until the access rules have let it pass */
+    const struct record_why *refusal; /* the last, which may have been of one address only */
+    bool is_diverted;                 /* by that refusal, though its result will not say so */
+    enum breakage breakage;
+    const char *detail; /* of that: a static phrase, or NULL */
+};
+
 struct request {
     struct request_info info;
     struct fetch_report report;
@@ -98,6 +124,7 @@ struct request {
 
     /* The steps note here how it went, and never go by it. log.c fills in the rest. */
     struct record record;
+    struct why_notes why;
 };
 
 /* Its transport must then give it a head, and set the members above. NULL if memory is short. */

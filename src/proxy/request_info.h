@@ -4,6 +4,7 @@
 
 #include "proxy/server/worker.h"
 #include "proxy/session.h"
+#include "report/stopwatch.h"
 #include "store/store.h"
 
 /* How long a disk may keep a request or a download waiting before it is passed by. */
@@ -95,6 +96,9 @@ struct fetch_report {
     enum hierarchy hierarchy;
     struct str peer_name;
     struct contact contact;
+    struct address tried; /* whether or not it answered; zeroed until one is dialled */
+    unsigned attempts;
+    struct stopwatch stopwatch;
 
     struct str not_stored;          /* why the response was not cached, if it was not */
     struct what_if_lookup *refused; /* see sample_note_refusal; may be NULL */
@@ -104,6 +108,7 @@ struct fetch_report {
     bool has_bare_end;              /* its body went to the store up to a FLOW_BARE_END, */
     uint64_t bare_end_at;           /* with this many bytes */
     bool origin_timed_out;          /* while it was sending a body to the store */
+    const char *body_error;         /* what was wrong with such a body, or NULL */
     uint16_t link_status;           /* of a link that was asked and given up; 502 if it had none */
     struct redirect_chain *chain; /* NULL unless redirects were followed: see downloads/follow.h */
     struct arena *arena;          /* the request's, for what a fetch leaves here */

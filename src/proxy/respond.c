@@ -17,6 +17,7 @@
 #include "proxy/shares/pacing.h"
 #include "proxy/upstream/upstream.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 enum {
     OWN_FIELDS_SIZE = 1024
@@ -160,11 +161,15 @@ enum step respond_carry_on(struct request *request, enum flow flow)
 {
     if (flow == FLOW_BLOCKED)
         return request_await_client(request);
+    if (flow == FLOW_END)
+        return STEP_DONE;
+    if (flow == FLOW_SINK_FAILED)
+        return why_broken(request, BREAKAGE_CLIENT_LEFT, NULL);
     if (flow != FLOW_TOO_LARGE)
-        return flow == FLOW_END ? STEP_DONE : STEP_BROKEN;
+        return why_broken(request, BREAKAGE_SERVER_CUT, request->response.pump.from->error);
     trace_refusal(&request->info, "max_body.reply", NULL);
     if (request->response.has_begun)
-        return STEP_BROKEN;
+        return why_broken(request, BREAKAGE_REPLY_TOO_LARGE, NULL);
     http_error_set(&request->error, PROBLEM_REPLY_TOO_LARGE, NULL);
     return refuse(request);
 }
@@ -247,5 +252,5 @@ enum step respond_flush(struct request *request)
     enum io outcome = stream_flush(request->stream);
     if (outcome == IO_WAIT)
         return request_await_client(request);
-    return outcome == IO_DONE ? STEP_AGAIN : STEP_BROKEN;
+    return outcome == IO_DONE ? STEP_AGAIN : why_broken(request, BREAKAGE_CLIENT_LEFT, NULL);
 }

@@ -4,6 +4,7 @@
 
 #include "config/config.h"
 #include "proxy/pages/reference.h"
+#include "report/record.h"
 
 /* A port's settings, for connections and requests that outlive its configuration. The copy lacks
  * the key, since it takes no handshake. To be freed with mem_free. NULL if memory is short. */
@@ -14,6 +15,7 @@ struct block {
     struct error_reference reference; /* zeroed if the tunnel was allowed */
     struct str acl, message;
     struct str cause; /* with its NUL; or zeroed */
+    struct record_why refusal;
 };
 
 /* What the requests inside a bumped tunnel inherit from its CONNECT. One allocation. */

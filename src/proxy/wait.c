@@ -2,6 +2,7 @@
 
 #include "proxy/cache/fetch.h"
 #include "proxy/log.h"
+#include "proxy/why.h"
 
 /* A client that has stopped sending has most likely left, but may only have half-closed. */
 #define HALF_CLOSE_GRACE SECONDS(1)
@@ -13,7 +14,7 @@ enum step request_await_client(struct request *request)
         return STEP_WAIT;
     request->record.ending = ENDING_TIMED_OUT;
     stream_abort(request->stream, ABORT_BY_RESET); /* which also frees what the kernel holds */
-    return STEP_BROKEN;
+    return why_broken(request, BREAKAGE_CLIENT_STALLED, NULL);
 }
 
 enum step request_await_limited(struct request *request, uint64_t progress, usec_t limit)
@@ -22,7 +23,7 @@ enum step request_await_limited(struct request *request, uint64_t progress, usec
         request_note_progress(request);
     enum io client = request->stream->ops->probe(request->stream);
     if (client == IO_FAILED)
-        return STEP_BROKEN;
+        return why_broken(request, BREAKAGE_CLIENT_LEFT, NULL);
     bool in_grace = client == IO_END && (!limit || limit > HALF_CLOSE_GRACE);
     if (!in_grace && !limit) {
         deadline_clear(request->deadline);
@@ -30,7 +31,7 @@ enum step request_await_limited(struct request *request, uint64_t progress, usec
     }
     if (deadline_allows(request->deadline, progress, in_grace ? HALF_CLOSE_GRACE : limit))
         return STEP_WAIT;
-    return in_grace ? STEP_BROKEN : STEP_AGAIN;
+    return in_grace ? why_broken(request, BREAKAGE_CLIENT_LEFT, NULL) : STEP_AGAIN;
 }
 
 enum step request_await_other(struct request *request, uint64_t progress)
@@ -52,7 +53,7 @@ enum step request_await_origin(struct request *request)
     if (exchange_may_wait(exchange, exchange_read_limit(exchange)))
         return request_await_other(request, exchange_progress(exchange));
     request->record.ending = ENDING_TIMED_OUT;
-    return STEP_BROKEN;
+    return why_broken(request, BREAKAGE_SERVER_SILENT, NULL);
 }
 
 usec_t request_patience_left(struct request *request)

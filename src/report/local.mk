@@ -23,6 +23,7 @@ libwebcache_a_SOURCES += \
 	src/report/ranking.h \
 	src/report/record.c \
 	src/report/record.h \
+	src/report/stopwatch.h \
 	src/report/timeline.c \
 	src/report/timeline.h \
 	src/report/trial_log.c \

@@ -217,7 +217,7 @@ struct str log_field_value(const struct log_token *token, const struct log_subje
     case CODE_SEQUENCE:
         return number(scratch, sequence++);
     case CODE_ERROR:
-        return detail->error;
+        return record->why.error;
     case CODE_ERROR_REFERENCE:
         return record->reference;
 

@@ -80,7 +80,8 @@ struct record_detail {
     struct address local;
     struct contact contact;
     unsigned server_status; /* 0 if none came */
-    struct str error;       /* Squid's name for the error page, if there was one */
+    int error_number;       /* the errno behind `why.error`, or 0 */
+    unsigned attempts;      /* to reach a server or a peer */
 };
 
 /* Why a request went as it did. Each part is empty unless it applies. */

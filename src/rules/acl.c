@@ -6,11 +6,19 @@
 #include "rules/slow_tests.h"
 #include "rules/value_list.h"
 
+/* Where values come from, from a position in their set on. */
+struct origin {
+    const struct origin *earlier;
+    size_t position;
+    struct str file;
+};
+
 struct clause {
     struct clause *next;
     const struct acl_type *type;
     void *values;
-    struct list_ref *lists; /* more values */
+    const struct origin *origin; /* of the newest; NULL if there is no file */
+    struct list_ref *lists;      /* more values */
     bool tries_host_name, tries_parameters;
     bool has_source, lacks_values;
 };
@@ -115,11 +123,46 @@ void acl_note_missing(struct acl *acl, const struct acl_type *type)
     clause->lacks_values = true;
 }
 
-bool acl_clause_at(const struct acl *acl, size_t index, struct acl_clause *out)
+bool acl_set_file(struct acl *acl, const struct acl_type *type, struct str file)
+{
+    struct clause *clause = *find_clause(acl, type);
+    ASSERT(clause);
+    if (!type->values->next_position)
+        return true;
+    struct origin *origin = arena_alloc(acl->arena, sizeof *origin);
+    if (!origin || (file.len && !arena_keep(acl->arena, &file)))
+        return false;
+    *origin = (struct origin){clause->origin, type->values->next_position(clause->values), file};
+    clause->origin = origin;
+    return true;
+}
+
+static const struct clause *clause_at(const struct acl *acl, size_t index)
 {
     const struct clause *clause = acl->clauses;
     for (; clause && index; index--)
         clause = clause->next;
+    return clause;
+}
+
+struct str acl_find_value(const struct acl *acl, size_t index, const struct facts *facts,
+                          struct set_match *match)
+{
+    const struct clause *clause = clause_at(acl, index);
+    if (!acl_type_find_value(clause->type, clause->values, facts, match)) {
+        const struct list_ref *ref =
+            clause->lists ? list_refs_find(clause->lists, clause->type, facts, match) : NULL;
+        return ref ? ref->name : STR("");
+    }
+    const struct origin *origin = clause->origin;
+    while (origin && origin->position > match->position)
+        origin = origin->earlier;
+    return origin && origin->file.len ? origin->file : acl->name;
+}
+
+bool acl_clause_at(const struct acl *acl, size_t index, struct acl_clause *out)
+{
+    const struct clause *clause = clause_at(acl, index);
     if (clause)
         *out = (struct acl_clause){clause->type, clause->values, clause->tries_host_name,
                                    clause->has_source || clause->lists};

@@ -36,6 +36,10 @@ void acl_add_needs(struct acl *acl, unsigned needs);
 void acl_note_source(struct acl *acl, const struct acl_type *type);
 void acl_note_missing(struct acl *acl, const struct acl_type *type);
 
+/* The values of a required type that are added from now on come from `file`, or are written in the
+ * ACL itself if that is empty. False if memory is short. */
+MUST_CHECK bool acl_set_file(struct acl *acl, const struct acl_type *type, struct str file);
+
 MUST_CHECK bool acl_seal(struct acl *acl, struct error *error);
 
 struct str acl_name(const struct acl *acl);
@@ -52,6 +56,11 @@ struct acl_clause {
 
 /* False if it has no more than `index` types. */
 bool acl_clause_at(const struct acl *acl, size_t index, struct acl_clause *out);
+
+/* The value by which that type matches, as for acl_type_find_value. Returns the file or the URL
+ * that it is from, or else the ACL's name; or nothing if there is no such value. */
+struct str acl_find_value(const struct acl *acl, size_t index, const struct facts *facts,
+                          struct set_match *match);
 
 /* Visits the values of its dstdomain, and those of its members. */
 void acl_each_domain(const struct acl *acl, domain_fn *visit, void *context);

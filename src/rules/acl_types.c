@@ -76,13 +76,20 @@ static enum acl_answer test_media_type(const void *values, const struct facts *f
     return regex_set_search(values, facts->media_type);
 }
 
+#define BRACKETED_SIZE (sizeof "[]" + HTTP_MAX_HOST_LEN)
+
+static struct str bracketed(struct str host, char text[static BRACKETED_SIZE])
+{
+    if (!str_find(host, ':'))
+        return host;
+    snprintf(text, BRACKETED_SIZE, "[%.*s]", STR_ARG(host));
+    return str_from(text);
+}
+
 static enum acl_answer test_host(const void *values, const struct facts *facts)
 {
-    char text[sizeof "[]" + HTTP_MAX_HOST_LEN];
-    if (!str_find(facts->host, ':'))
-        return regex_set_search(values, facts->host);
-    snprintf(text, sizeof text, "[%.*s]", STR_ARG(facts->host));
-    return regex_set_search(values, str_from(text));
+    char text[BRACKETED_SIZE];
+    return regex_set_search(values, bracketed(facts->host, text));
 }
 
 static enum acl_answer test_time(const void *values, const struct facts *facts)
@@ -344,6 +351,37 @@ bool acl_type_tells_clients_apart(const struct acl_type *type)
         if (type->test == client_independent[i])
             return false;
     return true;
+}
+
+bool acl_type_reads_client(const struct acl_type *type)
+{
+    return type->test == test_src;
+}
+
+bool acl_type_find_value(const struct acl_type *type, const void *values, const struct facts *facts,
+                         struct set_match *match)
+{
+    acl_test_fn *test = type->test;
+    char text[BRACKETED_SIZE];
+    if (test == test_src || test == test_dst) {
+        const struct address *address = test == test_src ? &facts->client : facts->server;
+        return address && !network_set_has_all(values) && network_set_find(values, address, match);
+    }
+    if (test == test_dstdomain)
+        return domain_set_find(values, facts->host, match);
+    if (test == test_server_name)
+        return domain_set_find(values, server_name_of(facts), match);
+    if (test == test_url_prefix)
+        return url_set_find(values, facts->host, facts->path, match);
+    if (test == test_url)
+        return regex_set_find(values, facts->url, true, match);
+    if (test == test_path)
+        return facts->path.len && regex_set_find(values, facts->path, true, match);
+    if (test == test_host)
+        return regex_set_find(values, bracketed(facts->host, text), false, match);
+    if (test == test_server_name_regex)
+        return regex_set_find(values, server_name_of(facts), false, match);
+    return test == test_media_type && regex_set_find(values, facts->media_type, false, match);
 }
 
 const struct acl_type *acl_type_find(struct str name, struct error *error)

@@ -50,5 +50,13 @@ bool acl_type_reads_parameters(const struct acl_type *type, struct str value);
  * type that is not listed as independent of the client. */
 bool acl_type_tells_clients_apart(const struct acl_type *type);
 
+/* Whether its values are about the client, and not about what was asked for. */
+bool acl_type_reads_client(const struct acl_type *type);
+
+/* The value that makes the type's test say yes. False if there is none, or if the type is not one
+ * of those that long lists are kept for: addresses, hosts, URLs and media types. */
+bool acl_type_find_value(const struct acl_type *type, const void *values, const struct facts *facts,
+                         struct set_match *match);
+
 /* The error names the nearest type. */
 const struct acl_type *acl_type_find(struct str name, struct error *error);

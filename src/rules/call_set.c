@@ -10,4 +10,4 @@ static bool add(void *self, struct str value, struct error *error)
     return !call->words.failed || error_set(error, "out of memory");
 }
 
-const struct set_type call_set_type = {sizeof(struct helper_call), add, NULL, set_free_buf};
+const struct set_type call_set_type = {sizeof(struct helper_call), add, NULL, set_free_buf, NULL};

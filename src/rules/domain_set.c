@@ -74,13 +74,19 @@ static uint32_t tag_of(uint64_t hash)
     return (uint32_t)(hash >> 32) | 1;
 }
 
-/* The slot that holds `name`, or else the empty one where it belongs. */
-static struct slot *find_slot(const struct domain_set *set, struct str name, uint64_t hash)
+static bool covers(const struct entry *entry, struct str name, enum coverage needed)
+{
+    return (entry->coverage & needed) == needed && str_equal(name, name_of(entry));
+}
+
+/* The slot that holds `name` with the coverage `needed`, or else the empty one where it belongs. */
+static struct slot *find_slot(const struct domain_set *set, struct str name, uint64_t hash,
+                              enum coverage needed)
 {
     for (size_t index = hash;; index++) {
         struct slot *slot = &set->slots[index & set->mask];
         if (!slot->tag ||
-            (slot->tag == tag_of(hash) && str_equal(name, name_of(entry_at(set, slot->offset)))))
+            (slot->tag == tag_of(hash) && covers(entry_at(set, slot->offset), name, needed)))
             return slot;
     }
 }
@@ -98,10 +104,8 @@ static bool seal(void *self)
     for (size_t offset = 0; offset < set->entries.len;) {
         const struct entry *entry = entry_at(set, offset);
         uint64_t hash = hash_keyed(name_of(entry));
-        struct slot *slot = find_slot(set, name_of(entry), hash);
-        if (slot->tag)
-            entry_at(set, slot->offset)->coverage |= entry->coverage;
-        else
+        struct slot *slot = find_slot(set, name_of(entry), hash, entry->coverage);
+        if (!slot->tag)
             *slot = (struct slot){tag_of(hash), (uint32_t)offset};
         offset += sizeof *entry + entry->len;
     }
@@ -115,17 +119,41 @@ static void free_set(void *self)
     mem_free(set->slots);
 }
 
-const struct set_type domain_set_type = {sizeof(struct domain_set), add, seal, free_set};
+static size_t next_position(const void *self)
+{
+    return ((const struct domain_set *)self)->entries.len;
+}
+
+const struct set_type domain_set_type = {sizeof(struct domain_set), add, seal, free_set,
+                                         next_position};
+
+static const struct slot *search(const struct domain_set *set, struct str host)
+{
+    for (enum coverage needed = COVERS_SELF; host.len; needed = COVERS_SUBDOMAINS) {
+        const struct slot *slot = find_slot(set, host, hash_keyed(host), needed);
+        if (slot->tag)
+            return slot;
+        str_cut(&host, '.');
+    }
+    return NULL;
+}
 
 bool domain_set_has(const struct domain_set *set, struct str host)
 {
-    for (enum coverage needed = COVERS_SELF; host.len; needed = COVERS_SUBDOMAINS) {
-        const struct slot *slot = find_slot(set, host, hash_keyed(host));
-        if (slot->tag && (entry_at(set, slot->offset)->coverage & needed))
-            return true;
-        str_cut(&host, '.');
-    }
-    return false;
+    return search(set, host) != NULL;
+}
+
+bool domain_set_find(const struct domain_set *set, struct str host, struct set_match *match)
+{
+    const struct slot *slot = search(set, host);
+    if (!slot)
+        return false;
+    const struct entry *entry = entry_at(set, slot->offset);
+    if (entry->coverage & COVERS_SUBDOMAINS)
+        buf_add(&match->value, entry->coverage & COVERS_SELF ? STR(".") : STR("*."));
+    buf_add(&match->value, name_of(entry));
+    match->position = slot->offset;
+    return true;
 }
 
 void domain_set_each(const struct domain_set *set, domain_fn *visit, void *context)

@@ -14,7 +14,7 @@ static bool seal(void *set)
     return !((struct group_set *)set)->members.failed;
 }
 
-const struct set_type group_set_type = {sizeof(struct group_set), add, seal, set_free_buf};
+const struct set_type group_set_type = {sizeof(struct group_set), add, seal, set_free_buf, NULL};
 
 void group_set_add(struct group_set *set, const struct condition *member)
 {

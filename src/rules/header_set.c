@@ -57,7 +57,7 @@ static void free_set(void *set)
     arena_clear(&((struct header_set *)set)->arena);
 }
 
-const struct set_type header_set_type = {sizeof(struct header_set), add, seal, free_set};
+const struct set_type header_set_type = {sizeof(struct header_set), add, seal, free_set, NULL};
 
 struct joined {
     size_t count, most;

@@ -18,5 +18,6 @@ static bool add_strict(void *self, struct str value, struct error *error)
     return true;
 }
 
-const struct set_type limit_set_type = {sizeof(struct limit_set), add, NULL, NULL};
-const struct set_type strict_limit_set_type = {sizeof(struct limit_set), add_strict, NULL, NULL};
+const struct set_type limit_set_type = {sizeof(struct limit_set), add, NULL, NULL, NULL};
+const struct set_type strict_limit_set_type = {sizeof(struct limit_set), add_strict, NULL, NULL,
+                                               NULL};

@@ -29,6 +29,8 @@ libwebcache_a_SOURCES += \
 	src/rules/regex_prefilter.h \
 	src/rules/limit_set.c \
 	src/rules/limit_set.h \
+	src/rules/list_entry.c \
+	src/rules/list_entry.h \
 	src/rules/mirrors.c \
 	src/rules/mirrors.h \
 	src/rules/network_set.c \

@@ -12,10 +12,11 @@ enum {
 
 struct range {
     uint8_t first[IP_SIZE], last[IP_SIZE];
+    uint32_t position;
 };
 
 struct network_set {
-    struct buf ranges; /* once sealed: in order, and none overlaps another */
+    struct buf ranges; /* once sealed: in order, and none lies within another */
 };
 
 static const struct {
@@ -25,6 +26,11 @@ static const struct {
     {"ipv4", "0.0.0.0/0"},
     {"ipv6", "::-::fffe:ffff:ffff ::1:0:0:0-ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff"},
 };
+
+static size_t count_of(const void *set)
+{
+    return ((const struct network_set *)set)->ranges.len / sizeof(struct range);
+}
 
 static bool bit_at(const struct address *address, unsigned index)
 {
@@ -75,8 +81,10 @@ static bool add_range(struct network_set *set, struct str value, struct error *e
         first.ip[index / 8] &= ~(0x80 >> index % 8);
         last.ip[index / 8] |= 0x80 >> index % 8;
     }
-    buf_add_bytes(&set->ranges, first.ip, IP_SIZE);
-    buf_add_bytes(&set->ranges, last.ip, IP_SIZE);
+    struct range range = {.position = (uint32_t)count_of(set)};
+    memcpy(range.first, first.ip, IP_SIZE);
+    memcpy(range.last, last.ip, IP_SIZE);
+    buf_add_bytes(&set->ranges, &range, sizeof range);
     return true;
 }
 
@@ -92,9 +100,14 @@ static bool add(void *set, struct str value, struct error *error)
     return add_range(set, value, error);
 }
 
-static int compare_starts(const void *a, const void *b)
+/* By their starts, and then the widest first. */
+static int compare_ranges(const void *one, const void *other)
 {
-    return memcmp(a, b, IP_SIZE);
+    const struct range *a = one, *b = other;
+    int order = memcmp(a->first, b->first, IP_SIZE);
+    if (!order)
+        order = memcmp(b->last, a->last, IP_SIZE);
+    return order ? order : (a->position > b->position) - (a->position < b->position);
 }
 
 static bool seal(void *self)
@@ -102,20 +115,18 @@ static bool seal(void *self)
     struct buf *all = &((struct network_set *)self)->ranges;
     if (all->failed || all->len == 0)
         return !all->failed;
-    struct range *ranges = (struct range *)all->data, *merged = ranges;
+    struct range *ranges = (struct range *)all->data, *kept = ranges;
     size_t count = all->len / sizeof *ranges;
-    qsort(ranges, count, sizeof *ranges, compare_starts);
-    for (size_t i = 1; i < count; i++) {
-        if (memcmp(ranges[i].first, merged->last, IP_SIZE) > 0)
-            *++merged = ranges[i];
-        else if (memcmp(ranges[i].last, merged->last, IP_SIZE) > 0)
-            memcpy(merged->last, ranges[i].last, IP_SIZE);
-    }
-    all->len = (size_t)(merged + 1 - ranges) * sizeof *ranges;
+    qsort(ranges, count, sizeof *ranges, compare_ranges);
+    for (size_t i = 1; i < count; i++)
+        if (memcmp(ranges[i].last, kept->last, IP_SIZE) > 0)
+            *++kept = ranges[i];
+    all->len = (size_t)(kept + 1 - ranges) * sizeof *ranges;
     return true;
 }
 
-const struct set_type network_set_type = {sizeof(struct network_set), add, seal, set_free_buf};
+const struct set_type network_set_type = {sizeof(struct network_set), add, seal, set_free_buf,
+                                          count_of};
 
 static int compare_with_range(const void *ip, const void *item)
 {
@@ -123,20 +134,56 @@ static int compare_with_range(const void *ip, const void *item)
     return memcmp(ip, range->first, IP_SIZE) < 0 ? -1 : memcmp(ip, range->last, IP_SIZE) > 0;
 }
 
+static const struct range *search(const struct network_set *set, const uint8_t *ip)
+{
+    size_t count = count_of(set);
+    return count ? bsearch(ip, set->ranges.data, count, sizeof(struct range), compare_with_range)
+                 : NULL;
+}
+
 bool network_set_has(const struct network_set *set, const struct address *address)
 {
-    size_t count = set->ranges.len / sizeof(struct range);
-    return count &&
-           bsearch(address->ip, set->ranges.data, count, sizeof(struct range), compare_with_range);
+    return search(set, address->ip) != NULL;
+}
+
+static void write_range(struct buf *out, const struct range *range)
+{
+    struct address first = {0}, last = {0};
+    memcpy(first.ip, range->first, IP_SIZE);
+    memcpy(last.ip, range->last, IP_SIZE);
+    unsigned prefix = 0;
+    while (prefix < IP_BITS && bit_at(&first, prefix) == bit_at(&last, prefix))
+        prefix++;
+    unsigned end = prefix;
+    while (end < IP_BITS && !bit_at(&first, end) && bit_at(&last, end))
+        end++;
+    buf_add(out, str_from(address_format_ip(&first).text));
+    if (end < IP_BITS)
+        buf_printf(out, "-%s", address_format_ip(&last).text);
+    else if (prefix < IP_BITS)
+        buf_printf(out, "/%u", prefix - (address_is_ipv4(&first) ? IP_BITS - IPV4_BITS : 0));
+}
+
+bool network_set_find(const struct network_set *set, const struct address *address,
+                      struct set_match *match)
+{
+    const struct range *range = search(set, address->ip);
+    if (range) {
+        write_range(&match->value, range);
+        match->position = range->position;
+    }
+    return range != NULL;
 }
 
 static bool has_range(const struct network_set *set, const struct range *range)
 {
-    size_t count = set->ranges.len / sizeof *range;
-    const struct range *found =
-        count ? bsearch(range->first, set->ranges.data, count, sizeof *range, compare_with_range)
-              : NULL;
-    return found && memcmp(range->last, found->last, IP_SIZE) <= 0;
+    const struct range *found = search(set, range->first);
+    if (!found)
+        return false;
+    const struct range *last = (const struct range *)set->ranges.data + count_of(set) - 1;
+    while (found < last && memcmp(found[1].first, found->last, IP_SIZE) <= 0)
+        found++;
+    return memcmp(range->last, found->last, IP_SIZE) <= 0;
 }
 
 bool network_set_covers(const struct network_set *wide, const struct network_set *narrow)

@@ -10,6 +10,10 @@ extern const struct set_type network_set_type;
 
 bool network_set_has(const struct network_set *set, const struct address *address);
 
+/* The same, with the widest value that has it, as an address, a prefix or a range. */
+bool network_set_find(const struct network_set *set, const struct address *address,
+                      struct set_match *match);
+
 /* True only if `narrow` has values, and `wide` has them all. */
 bool network_set_covers(const struct network_set *wide, const struct network_set *narrow);
 

@@ -69,9 +69,9 @@ static void free_set(void *self)
     arena_clear(&((struct note_set *)self)->arena);
 }
 
-const struct set_type note_set_type = {sizeof(struct note_set), add_wanted, NULL, free_set};
+const struct set_type note_set_type = {sizeof(struct note_set), add_wanted, NULL, free_set, NULL};
 const struct set_type annotation_set_type = {sizeof(struct note_set), add_annotation, NULL,
-                                             free_set};
+                                             free_set, NULL};
 
 struct annotation *annotation_set_first(void *set)
 {

@@ -23,12 +23,14 @@ enum {
 struct regex {
     pcre2_code *code;
     bool anchored, has_jit;
+    size_t position;
 };
 
 struct regex_set {
     struct suffixes suffixes;
     struct buf regexes;
     struct regex_prefilter prefilter; /* of `regexes` */
+    struct buf written; /* each value after its length; a position is an offset here */
 };
 
 /* What one thread needs in order to search. */
@@ -42,7 +44,12 @@ struct scratch {
 
 static bool compile(struct regex_set *set, struct str value, uint32_t options, struct error *error)
 {
-    if (suffixes_add_regex(&set->suffixes, value, options & PCRE2_CASELESS))
+    size_t position = set->written.len;
+    buf_add_bytes(&set->written, &value.len, sizeof value.len);
+    buf_add(&set->written, value);
+    if (set->written.failed)
+        return error_set(error, "out of memory");
+    if (suffixes_add_regex(&set->suffixes, value, options & PCRE2_CASELESS, position))
         return true;
     /* A decoded URL may hold a line feed, which must be a byte like any other. */
     options |= PCRE2_DOTALL | PCRE2_DOLLAR_ENDONLY | PCRE2_NEVER_UTF | PCRE2_USE_OFFSET_LIMIT;
@@ -67,7 +74,7 @@ static bool compile(struct regex_set *set, struct str value, uint32_t options, s
     pcre2_jit_compile(code, PCRE2_JIT_COMPLETE);
     pcre2_pattern_info(code, PCRE2_INFO_JITSIZE, &jit_size);
     pcre2_pattern_info(code, PCRE2_INFO_ALLOPTIONS, &options);
-    struct regex regex = {code, options & PCRE2_ANCHORED, jit_size > 0};
+    struct regex regex = {code, options & PCRE2_ANCHORED, jit_size > 0, position};
     buf_add_bytes(&set->regexes, &regex, sizeof regex);
     return true;
 }
@@ -104,13 +111,20 @@ static void free_set(void *self)
     for (size_t i = 0; i < count_of(set); i++)
         pcre2_code_free(regex_at(set, i)->code);
     buf_free(&set->regexes);
+    buf_free(&set->written);
     buf_free(&set->suffixes.list);
     regex_prefilter_free(&set->prefilter);
 }
 
-const struct set_type regex_set_type = {sizeof(struct regex_set), add, seal, free_set};
-const struct set_type regex_set_type_nocase = {sizeof(struct regex_set), add_nocase, seal,
-                                               free_set};
+static size_t next_position(const void *self)
+{
+    return ((const struct regex_set *)self)->written.len;
+}
+
+const struct set_type regex_set_type = {sizeof(struct regex_set), add, seal, free_set,
+                                        next_position};
+const struct set_type regex_set_type_nocase = {sizeof(struct regex_set), add_nocase, seal, free_set,
+                                               next_position};
 
 static pthread_key_t scratch_key;
 
@@ -218,9 +232,10 @@ static size_t next_candidate(const uint64_t *bits, size_t index, size_t count)
     return count;
 }
 
-enum acl_answer regex_set_search(const struct regex_set *set, struct str text)
+/* ACL_YES sets `*position`. */
+static enum acl_answer search(const struct regex_set *set, struct str text, size_t *position)
 {
-    if (suffixes_match(&set->suffixes, text))
+    if (suffixes_match(&set->suffixes, text, position))
         return ACL_YES;
     if (!count_of(set))
         return ACL_NO;
@@ -241,8 +256,14 @@ enum acl_answer regex_set_search(const struct regex_set *set, struct str text)
             return ACL_FAILED;
         enum acl_answer answer = search_one(regex_at(set, i), text, scratch, &watch);
         best = MAX(best, answer);
+        *position = regex_at(set, i)->position;
     }
     return best;
+}
+
+enum acl_answer regex_set_search(const struct regex_set *set, struct str text)
+{
+    return search(set, text, &(size_t){0});
 }
 
 static bool keep_decoded(struct scratch *scratch, struct str text)
@@ -257,12 +278,30 @@ static bool keep_decoded(struct scratch *scratch, struct str text)
     return !scratch->decoded.failed;
 }
 
-enum acl_answer regex_set_search_decoded(const struct regex_set *set, struct str text)
+static enum acl_answer search_decoded(const struct regex_set *set, struct str text,
+                                      size_t *position)
 {
     if (!str_find(text, '%'))
-        return regex_set_search(set, text);
+        return search(set, text, position);
     struct scratch *scratch = get_scratch();
     return scratch && keep_decoded(scratch, text)
-               ? regex_set_search(set, buf_str(&scratch->decoded))
+               ? search(set, buf_str(&scratch->decoded), position)
                : ACL_FAILED;
+}
+
+enum acl_answer regex_set_search_decoded(const struct regex_set *set, struct str text)
+{
+    return search_decoded(set, text, &(size_t){0});
+}
+
+bool regex_set_find(const struct regex_set *set, struct str text, bool decodes,
+                    struct set_match *match)
+{
+    if ((decodes ? search_decoded : search)(set, text, &match->position) != ACL_YES)
+        return false;
+    const char *written = set->written.data + match->position;
+    size_t len;
+    memcpy(&len, written, sizeof len);
+    buf_add_bytes(&match->value, written + sizeof len, len);
+    return true;
 }

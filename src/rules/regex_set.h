@@ -18,3 +18,7 @@ enum acl_answer regex_set_search(const struct regex_set *set, struct str text);
 
 /* Searches `text` with its %XX escapes decoded, so that no spelling of a URL evades a rule. */
 enum acl_answer regex_set_search_decoded(const struct regex_set *set, struct str text);
+
+/* As for either search, with an expression that matches. */
+bool regex_set_find(const struct regex_set *set, struct str text, bool decodes,
+                    struct set_match *match);

@@ -10,6 +10,14 @@ struct set_type {
     bool (*add)(void *set, struct str value, struct error *error);
     bool (*seal)(void *set); /* optional; false when memory is short */
     void (*free)(void *set); /* optional */
+    /* Optional: a number above the `position` of every value so far, and of no later one. */
+    size_t (*next_position)(const void *set);
+};
+
+/* The value that a search has found. */
+struct set_match {
+    struct buf value; /* the search appends it */
+    size_t position;  /* see next_position */
 };
 
 /* The `free` of a set that owns only its first member, a struct buf. */

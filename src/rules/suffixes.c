@@ -12,6 +12,7 @@ struct suffix {
     char text[MAX_SUFFIX_LEN];
     uint8_t len;
     bool nocase;
+    size_t label;
 };
 
 /* Every text that the expression matches up to here. */
@@ -87,12 +88,12 @@ static void allow_last(struct suffixes *set, int byte)
     set->last_bytes[byte / 64] |= (uint64_t)1 << byte % 64;
 }
 
-bool suffixes_add_regex(struct suffixes *set, struct str regex, bool nocase)
+bool suffixes_add_regex(struct suffixes *set, struct str regex, bool nocase, size_t label)
 {
     if (set->list.len >= MAX_SUFFIXES * sizeof(struct suffix))
         return false;
     nocase |= str_cut_prefix(&regex, STR("(?i)"));
-    struct spellings spellings = {.items = {{.nocase = nocase}}, .count = 1};
+    struct spellings spellings = {.items = {{.nocase = nocase, .label = label}}, .count = 1};
     if (!spell_out(regex, &spellings) || !buf_reserve(&set->list, sizeof spellings.items))
         return false;
     for (size_t i = 0; i < spellings.count; i++)
@@ -118,14 +119,17 @@ static bool ends_in(struct str text, const struct suffix *suffix)
     return true;
 }
 
-bool suffixes_match(const struct suffixes *set, struct str text)
+bool suffixes_match(const struct suffixes *set, struct str text, size_t *label)
 {
     unsigned char last = text.len ? (unsigned char)text.data[text.len - 1] : 0;
     if (!(set->last_bytes[last / 64] >> last % 64 & 1))
         return false;
     const struct suffix *items = (const struct suffix *)set->list.data;
-    for (size_t i = 0; i < set->list.len / sizeof *items; i++)
-        if (ends_in(text, &items[i]))
+    for (size_t i = 0; i < set->list.len / sizeof *items; i++) {
+        if (ends_in(text, &items[i])) {
+            *label = items[i].label;
             return true;
+        }
+    }
     return false;
 }

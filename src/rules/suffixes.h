@@ -12,6 +12,7 @@ struct suffixes {
 
 /* False, with nothing added, if the expression is not of that kind, the set is full or memory is
  * short. */
-bool suffixes_add_regex(struct suffixes *set, struct str regex, bool nocase);
+bool suffixes_add_regex(struct suffixes *set, struct str regex, bool nocase, size_t label);
 
-bool suffixes_match(const struct suffixes *set, struct str text);
+/* Sets `*label` to the one that the matching expression was added with. */
+bool suffixes_match(const struct suffixes *set, struct str text, size_t *label);

@@ -14,6 +14,7 @@ enum {
 struct entry {
     struct table_node node;
     struct str text;
+    size_t position;
 };
 
 struct text_set {
@@ -29,6 +30,7 @@ static bool add(void *self, struct str value, struct error *error)
     if (!entry || !arena_keep(&set->arena, &value))
         return error_set(error, "out of memory");
     entry->text = value;
+    entry->position = set->entries.count;
     table_add(&set->entries, &entry->node, hash_keyed_nocase(value));
     return true;
 }
@@ -97,17 +99,29 @@ static void free_set(void *self)
     arena_clear(&set->arena);
 }
 
-const struct set_type text_set_type = {sizeof(struct text_set), add, NULL, free_set};
-const struct set_type user_set_type = {sizeof(struct text_set), add_user, NULL, free_set};
-const struct set_type user_group_set_type = {sizeof(struct text_set), add_group, NULL, free_set};
-const struct set_type hardware_set_type = {sizeof(struct text_set), add_hardware, NULL, free_set};
+const struct set_type text_set_type = {sizeof(struct text_set), add, NULL, free_set, NULL};
+const struct set_type user_set_type = {sizeof(struct text_set), add_user, NULL, free_set, NULL};
+const struct set_type user_group_set_type = {sizeof(struct text_set), add_group, NULL, free_set,
+                                             NULL};
+const struct set_type hardware_set_type = {sizeof(struct text_set), add_hardware, NULL, free_set,
+                                           NULL};
 
 bool text_set_has(const struct text_set *set, struct str text)
 {
     if (!text.len || set->has_all)
         return text.len > 0;
+    return text_set_position(set, text) != SIZE_MAX;
+}
+
+size_t text_set_position(const struct text_set *set, struct str text)
+{
     TABLE_EACH_WITH(entry, &set->entries, hash_keyed_nocase(text), struct entry, node)
         if (set->ignores_case ? str_equal_nocase(entry->text, text) : str_equal(entry->text, text))
-            return true;
-    return false;
+            return entry->position;
+    return SIZE_MAX;
+}
+
+size_t text_set_count(const struct text_set *set)
+{
+    return set->entries.count;
 }

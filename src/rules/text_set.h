@@ -17,3 +17,7 @@ extern const struct set_type hardware_set_type;
 bool text_set_is_hardware(struct str value);
 
 bool text_set_has(const struct text_set *set, struct str text);
+
+/* How many values were added before that text, or SIZE_MAX if it is not among them. */
+size_t text_set_position(const struct text_set *set, struct str text);
+size_t text_set_count(const struct text_set *set);

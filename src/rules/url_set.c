@@ -126,7 +126,13 @@ static void free_set(void *self)
     arena_clear(&((struct url_set *)self)->arena);
 }
 
-const struct set_type url_set_type = {sizeof(struct url_set), add, NULL, free_set};
+static size_t next_position(const void *self)
+{
+    const struct url_set *set = self;
+    return set->prefixes ? text_set_count(set->prefixes) : 0;
+}
+
+const struct set_type url_set_type = {sizeof(struct url_set), add, NULL, free_set, next_position};
 
 /* A prefix ends where a segment or a parameter does, so "/games" is not the start of "/gameshow".
  */
@@ -136,25 +142,37 @@ static bool may_end_at(const struct key *key, size_t at)
            str_find(STR("&="), key->text[at - 1]);
 }
 
-static bool has_prefix(const struct url_set *set, const struct key *key, size_t from)
+/* Empty if there is none. */
+static struct str find_prefix(const struct url_set *set, const struct key *key, size_t from)
 {
     const char *start = key->text + from;
     if (!text_set_has(set->hosts, str_between(start, key->text + key->path_at)))
-        return false;
+        return STR("");
     for (size_t at = key->path_at; at <= MIN(key->len, key->path_at + set->longest); at++)
         if (may_end_at(key, at) && text_set_has(set->prefixes, str_between(start, key->text + at)))
-            return true;
-    return false;
+            return str_between(start, key->text + at);
+    return STR("");
 }
 
-bool url_set_has(const struct url_set *set, struct str host, struct str path)
+bool url_set_find(const struct url_set *set, struct str host, struct str path,
+                  struct set_match *match)
 {
     if (!set->prefixes || !host.len)
         return false;
     struct key key;
     make_key(&key, host, path);
-    for (size_t from = 0; from < key.path_at; from++)
-        if ((from == 1 || key.text[from] == '.') && has_prefix(set, &key, from))
-            return true;
-    return false;
+    struct str prefix = {0};
+    for (size_t from = 0; from < key.path_at && !prefix.len; from++)
+        if (from == 1 || key.text[from] == '.')
+            prefix = find_prefix(set, &key, from);
+    if (prefix.len && match) {
+        buf_add(&match->value, prefix);
+        match->position = text_set_position(set->prefixes, prefix);
+    }
+    return prefix.len > 0;
+}
+
+bool url_set_has(const struct url_set *set, struct str host, struct str path)
+{
+    return url_set_find(set, host, path, NULL);
 }

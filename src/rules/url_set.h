@@ -14,3 +14,7 @@ extern const struct set_type url_set_type;
 
 /* `host` is in its canonical spelling. `path` has its query, and is empty for a tunnel. */
 bool url_set_has(const struct url_set *set, struct str host, struct str path);
+
+/* The same, with the value in its one spelling. `match` may be NULL. */
+bool url_set_find(const struct url_set *set, struct str host, struct str path,
+                  struct set_match *match);

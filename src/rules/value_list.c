@@ -59,6 +59,11 @@ static enum acl_answer test_list(const struct value_list *list, acl_test_fn *tes
     return answer;
 }
 
+static const struct value_list *list_of(const struct list_ref *ref)
+{
+    return ref->slot ? atomic_load_explicit(&ref->slot->list, memory_order_acquire) : NULL;
+}
+
 enum acl_answer list_refs_test(const struct list_ref *refs, acl_test_fn *test,
                                const struct facts *facts)
 {
@@ -66,14 +71,35 @@ enum acl_answer list_refs_test(const struct list_ref *refs, acl_test_fn *test,
     if (!needs_no_lock)
         pthread_mutex_lock(&lock);
     for (const struct list_ref *ref = refs; ref && best != ACL_YES; ref = ref->next) {
-        const struct value_list *list =
-            ref->slot ? atomic_load_explicit(&ref->slot->list, memory_order_acquire) : NULL;
+        const struct value_list *list = list_of(ref);
         enum acl_answer answer = list ? test_list(list, test, facts) : ACL_NO;
         best = MAX(best, answer);
     }
     if (!needs_no_lock)
         pthread_mutex_unlock(&lock);
     return best;
+}
+
+static bool find_value(const struct value_list *list, const struct acl_type *type,
+                       const struct facts *facts, struct set_match *match)
+{
+    if (!list || test_list(list, type->test, facts) != ACL_YES)
+        return false;
+    const void *important = list->layers[LIST_IMPORTANT_VALUES], *plain = list->layers[LIST_VALUES];
+    return (important && acl_type_find_value(type, important, facts, match)) ||
+           (plain && acl_type_find_value(type, plain, facts, match));
+}
+
+const struct list_ref *list_refs_find(const struct list_ref *refs, const struct acl_type *type,
+                                      const struct facts *facts, struct set_match *match)
+{
+    if (!needs_no_lock)
+        pthread_mutex_lock(&lock);
+    while (refs && !find_value(list_of(refs), type, facts, match))
+        refs = refs->next;
+    if (!needs_no_lock)
+        pthread_mutex_unlock(&lock);
+    return refs;
 }
 
 bool list_refs_lack_any(const struct list_ref *refs)

@@ -42,11 +42,16 @@ struct list_slot {
 struct list_ref {
     struct list_ref *next;
     const struct list_slot *slot;
+    struct str name; /* its file, or its URL without any secret */
 };
 
 /* Whether any list of the chain matches. */
 enum acl_answer list_refs_test(const struct list_ref *refs, acl_test_fn *test,
                                const struct facts *facts);
+
+/* The first of them that matches, with its value; or NULL. */
+const struct list_ref *list_refs_find(const struct list_ref *refs, const struct acl_type *type,
+                                      const struct facts *facts, struct set_match *match);
 
 /* Whether some list among them has not arrived. */
 bool list_refs_lack_any(const struct list_ref *refs);

@@ -26,8 +26,8 @@ static bool add_name(void *set, struct str value, struct error *error)
     return add_with(set, value, STR("-_.+:[]*"), error);
 }
 
-const struct set_type word_set_type = {sizeof(struct word_set), add, NULL, set_free_buf};
-const struct set_type name_set_type = {sizeof(struct word_set), add_name, NULL, set_free_buf};
+const struct set_type word_set_type = {sizeof(struct word_set), add, NULL, set_free_buf, NULL};
+const struct set_type name_set_type = {sizeof(struct word_set), add_name, NULL, set_free_buf, NULL};
 
 bool word_set_has(const struct word_set *set, struct str word)
 {

@@ -86,7 +86,7 @@ static void free_list(void *list)
 
 /* A list's exceptions must not undo the ACL's other values, so it is searched by itself. */
 static bool add_apart(struct reader *reader, struct acl *acl, struct list_reader *lines,
-                      struct str text)
+                      struct str path, struct str text)
 {
     struct value_list *list = published_list_compile(lines, text, reader->error);
     if (!list)
@@ -94,10 +94,10 @@ static bool add_apart(struct reader *reader, struct acl *acl, struct list_reader
     struct arena *arena = reader->scope.arena;
     struct own_list *own =
         arena_defer(arena, free_list, list) ? arena_zalloc(arena, sizeof *own) : NULL;
-    if (!own)
+    if (!own || !arena_keep(arena, &path))
         return error_set(reader->error, "out of memory");
     atomic_init(&own->slot.list, list);
-    own->ref.slot = &own->slot;
+    own->ref = (struct list_ref){.slot = &own->slot, .name = path};
     acl_add_list(acl, lines->format.type, &own->ref);
     return true;
 }
@@ -108,7 +108,7 @@ bool list_file_add_published(struct reader *reader, struct acl *acl,
     struct list_reader lines = {*format, add_to_acl,
                                 .context = &(struct target){acl, format->type}};
     if (!(published_list_may_except(format->type, text)
-              ? add_apart(reader, acl, &lines, text)
+              ? add_apart(reader, acl, &lines, str_from(path), text)
               : published_list_read(&lines, text, reader->error)))
         return error_prefix(reader->error, "%s: ", path);
     const struct list_tally *tally = &lines.tally;

@@ -55,6 +55,9 @@ bool list_url_read(struct reader *reader, struct acl *acl, const struct list_for
     if (!read_url(list, arena, reader->error) ||
         !append(reader->subscriptions, list, reader->error))
         return place_error(url->place, reader->error);
+    /* A query may hold a token, as the user's name and password that `text` lacks may. */
+    struct str shown = list->url.text;
+    list->ref.name = str_cut(&shown, '?');
     acl_add_list(acl, format->type, &list->ref);
     return true;
 }

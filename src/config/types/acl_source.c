@@ -132,13 +132,20 @@ static bool is_published(const struct source *source, struct str text)
            (!source->is_squid && published_list_shows(source->type, text));
 }
 
+static bool name_values(const struct source *source, struct str file)
+{
+    return acl_set_file(source->acl, source->type, file) ||
+           error_set(source->error, "out of memory");
+}
+
 static bool add_file(void *context, const char *path)
 {
     struct source source = *(const struct source *)context;
     struct reader *reader = source.reader;
     struct list_format format = format_of(&source);
     struct buf text = {0};
-    bool ok = text_read_file(path, ACL_MAX_FILE_SIZE, &text, source.error);
+    bool ok = text_read_file(path, ACL_MAX_FILE_SIZE, &text, source.error) &&
+              name_values(&source, str_from(path));
     if (ok && !is_published(&source, buf_str(&text)))
         ok = add_lines(reader, &source, source.place, path, buf_str(&text));
     else
@@ -151,7 +158,7 @@ static bool add_file(void *context, const char *path)
              path, source.idle_count, source.first_idle.text);
     buf_free(&text);
     buf_free(&source.value);
-    return ok;
+    return ok && name_values(&source, STR(""));
 }
 
 static bool read_list_key(struct reader *reader, struct source *source, const struct node *node,

@@ -2,6 +2,7 @@
 
 #include "proxy/acl/trials.h"
 #include "proxy/request_trace.h"
+#include "proxy/why.h"
 
 static bool judge(const struct request_info *request, const struct address *server,
                   struct acl_cursor *cursor, const struct rule **rule)
@@ -30,9 +31,14 @@ bool access_allows_server(const struct request_info *request, const struct addre
     bool allows = judge(request, server, &cursor, &rule);
     trace_access(request, rule, allows, server);
     trials_try_server(request, server, rule, allows);
-    if (!allows)
-        *denied_by = cursor.last_acl;
-    return allows;
+    if (allows) {
+        why_note_allowed(request, rule);
+        return true;
+    }
+    struct facts facts = facts_without_response(&request->facts, server);
+    why_note_refusal(request, rule, &facts, WHY_ACCESS);
+    *denied_by = cursor.last_acl;
+    return false;
 }
 
 bool access_would_allow_server(const struct request_info *request, const struct address *server)

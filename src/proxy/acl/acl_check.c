@@ -1,6 +1,7 @@
 #include "proxy/acl/acl_check.h"
 
 #include "proxy/acl/acl_lookups.h"
+#include "proxy/why.h"
 
 static void walk(struct acl_check *check, const struct request *request,
                  const struct rule_list *list, struct acl_cursor start)
@@ -85,28 +86,32 @@ enum io acl_check_list(struct acl_check *check, struct request *request,
 }
 
 static enum io decide(struct request *request, const struct rule_list *list,
-                      const struct facts *facts, const struct rule **rule, struct str *last_acl)
+                      const struct facts *facts, struct acl_check *check)
 {
     struct facts known = facts_without_response(facts, request_original_dst(&request->info));
     known.server_settled = known.server != NULL;
-    struct acl_check check;
     struct address_set servers;
-    enum io outcome = acl_check_list(&check, request, list, &known);
-    if (outcome == IO_DONE && check.undecided &&
+    enum io outcome = acl_check_list(check, request, list, &known);
+    if (outcome == IO_DONE && check->undecided &&
         (outcome = host_find_servers(&request->info, acl_host_asker(request), &servers)) ==
             IO_DONE) {
-        known = facts_with_server(&known, servers.count ? servers.items : NULL);
-        outcome = acl_check_list(&check, request, list, &known);
+        if (servers.count)
+            check->server = servers.items[0];
+        known = facts_with_server(&known, servers.count ? &check->server : NULL);
+        outcome = acl_check_list(check, request, list, &known);
     }
-    *rule = outcome == IO_DONE ? check.rule : NULL;
-    *last_acl = check.cursor.last_acl;
+    if (outcome != IO_DONE)
+        check->rule = NULL;
     return outcome;
 }
 
 enum io acl_check_decide(struct request *request, const struct rule_list *list,
                          const struct facts *facts, const struct rule **rule)
 {
-    return decide(request, list, facts, rule, &(struct str){0});
+    struct acl_check check;
+    enum io outcome = decide(request, list, facts, &check);
+    *rule = check.rule;
+    return outcome;
 }
 
 enum io acl_check_strictly(struct acl_check *check, struct request *request,
@@ -130,8 +135,11 @@ enum io acl_check_is_denied(struct request *request, const struct facts *facts, 
 enum io acl_check_find_denial(struct request *request, const struct facts *facts, bool *denied,
                               struct str *acl)
 {
-    const struct rule *rule;
-    enum io outcome = decide(request, request->info.config->access, facts, &rule, acl);
-    *denied = outcome == IO_DONE && (!rule || rule->action->value == VERDICT_DENY);
+    struct acl_check check;
+    enum io outcome = decide(request, request->info.config->access, facts, &check);
+    *denied = outcome == IO_DONE && (!check.rule || check.rule->action->value == VERDICT_DENY);
+    *acl = check.cursor.last_acl;
+    if (*denied)
+        why_note_refusal(&request->info, check.rule, &check.facts, WHY_ACCESS);
     return outcome;
 }

@@ -24,8 +24,11 @@ static void finish(struct fetch *fetch, enum fill_end end)
             fetch->report->trailers = trailers;
     }
     if (end == FILL_COMPLETE &&
-        (answer_has_overrun(fetch) || scan_has_altered_body(&fetch->exchange)))
+        (answer_has_overrun(fetch) || scan_has_altered_body(&fetch->exchange))) {
         store_remove(fetch->request->store, fetch->fill.object);
+        if (fetch->purpose == FETCH_FOR_CLIENT)
+            fetch->report->not_stored = STR("its body is not the one that was announced");
+    }
     verify_close_fill(fetch, end, (float)clock_in_seconds(clock_monotonic() - fetch->began));
     fetch_free(fetch);
 }
@@ -123,6 +126,8 @@ static void fill_body(struct fetch *fetch)
         if (!written) {
             if (flow == FLOW_WAIT && fetch->purpose != FETCH_TO_REFRESH)
                 fetch->report->origin_timed_out = true;
+            if (flow_is_failure(flow))
+                fetch->report->body_error = body->error;
             if (flow == FLOW_BARE_END && fetch->purpose == FETCH_FOR_CLIENT &&
                 body->ends_with_tls) {
                 fetch->report->has_bare_end = true;
@@ -155,7 +160,8 @@ void fetch_detach(struct fetch *fetch)
 void fetch_leave_to_refresh(struct fetch *fetch)
 {
     fetch->purpose = FETCH_TO_REFRESH;
-    fetch->exchange.upstream.is_logged = false;
+    upstream_stop_timing(&fetch->exchange.upstream);
+    fetch->exchange.upstream.is_logged = fetch->exchange.upstream.is_timed = false;
     fetch_detach(fetch);
 }
 

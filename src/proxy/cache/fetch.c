@@ -63,6 +63,9 @@ struct fetch *fetch_new(const struct request_info *request, struct fetch_report 
         exchange->replaced &= ~HTTP_BIT(HTTP_RANGE);
     exchange->upstream.takes_http_0_9 = exchange->is_for_client && !stored;
     exchange->upstream.is_logged = purpose != FETCH_TO_REFRESH;
+    /* A body may have any number of gaps, and only the first has kept its client waiting. */
+    exchange->upstream.is_timed =
+        exchange->is_for_client || (exchange->upstream.is_logged && !report->contact.began);
     list_push_back(&report->fetches, &fetch->sibling);
     fetch_count++;
     return fetch;

@@ -5,6 +5,7 @@
 #include "proxy/cache/fetch.h"
 #include "proxy/front/client.h"
 #include "proxy/steps/inspect.h"
+#include "proxy/why.h"
 
 #define LONG_POLL SECONDS(3)
 
@@ -126,7 +127,7 @@ static void move_to_current(struct request *request)
 {
     struct request_info *info = &request->info;
     bool has_moved_before = info->timeouts != &info->config->timeouts;
-    if ((!has_moved_before && !keep_settings(request)) ||
+    if ((!has_moved_before && !keep_settings(request)) || !why_keep(request) ||
         !arena_keep(&request->arena, &request->report.peer_name))
         return;
     LIST_EACH(fetch, &request->report.fetches, struct fetch, sibling)

@@ -135,6 +135,8 @@ static const char *take_adapted(struct adaptation *adaptation, struct icap_call 
     adaptation->is_answered = is_answer;
     adaptation->is_changed |= is_changed;
     adaptation->is_rewritten = true;
+    if (is_changed || !adaptation->is_changed)
+        adaptation->rewriter = call->service;
     *message = adapted;
     if (!adapted.body)
         icap_call_end(call);

@@ -27,9 +27,10 @@ struct adaptation {
     struct icap_message message;
     struct stream *stream; /* has its body: see wire/lookahead.h */
     struct lookahead lookahead;
-    bool is_answered;  /* a service has put a response in the request's place */
-    bool is_rewritten; /* the head is a service's */
-    bool is_changed;   /* and a response is plainly not the origin's */
+    bool is_answered;                    /* a service has put a response in the request's place */
+    bool is_rewritten;                   /* the head is a service's */
+    bool is_changed;                     /* and a response is plainly not the origin's */
+    const struct icap_service *rewriter; /* whose doing those are, or NULL */
     bool is_per_user;
     struct buf mark; /* see http/scan_mark.h */
     struct http_error error;

@@ -12,6 +12,7 @@
 #include "proxy/respond.h"
 #include "proxy/steps/block.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 struct adapting {
     step_fn *next;
@@ -131,7 +132,7 @@ static enum step await_service(struct request *request)
                         request->info.timeouts->read))
         return STEP_WAIT;
     request->record.ending = ENDING_TIMED_OUT;
-    return request->response.has_begun ? STEP_BROKEN
+    return request->response.has_begun ? why_broken(request, BREAKAGE_CLIENT_SILENT, NULL)
                                        : reply_problem(request, PROBLEM_SLOW_REQUEST, NULL);
 }
 
@@ -199,8 +200,15 @@ static bool is_blocked_tunnel(const struct request *request, const struct adapta
            adaptation->message.head.status != 407;
 }
 
+static void note_answer(const struct request *request)
+{
+    why_note_diversion(&request->info, "icap", request->adapting->adaptation->rewriter->name,
+                       "an ICAP service has answered in the server's place");
+}
+
 static enum step deny(struct request *request)
 {
+    note_answer(request);
     http_error_set(&request->error, PROBLEM_DENIED, NULL);
     return block_or_reply(request);
 }
@@ -218,9 +226,12 @@ static enum step await_reqmod(struct request *request)
         request->error = adaptation->error;
         return reply_error(request);
     }
-    if (adaptation->is_answered)
-        return is_blocked_tunnel(request, adaptation) ? deny(request)
-                                                      : send_answer(request, adaptation);
+    if (adaptation->is_answered && is_blocked_tunnel(request, adaptation))
+        return deny(request);
+    if (adaptation->is_answered) {
+        note_answer(request);
+        return send_answer(request, adaptation);
+    }
     /* A filter sends a tunnel to its block page too, where a tunnel cannot go. */
     if (adaptation->is_rewritten && !replace_request(request, adaptation->message.head))
         return request->info.head.method == HTTP_CONNECT || request->pull

@@ -9,6 +9,7 @@
 #include "proxy/steps/adapt.h"
 #include "proxy/steps/block.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 /* Whether rules with these needs may have to wait, for this request. */
 static bool may_wait(const struct request *request, unsigned needs)
@@ -83,6 +84,28 @@ static enum step refuse(struct request *request, const struct acl_cursor *cursor
     return block_or_reply(request);
 }
 
+static const char *why_login_is_asked(const struct request_info *info)
+{
+    if (info->facts.user.len)
+        return "the access rules refuse this user, who may log in as another";
+    return http_has(&info->head, info->login_way == LOGIN_TO_SITE ? HTTP_AUTHORIZATION
+                                                                  : HTTP_PROXY_AUTHORIZATION)
+               ? "the login was not accepted, or is not complete"
+               : "a login is needed";
+}
+
+static void note_refusal(const struct request_info *info, const struct acl_check *check)
+{
+    bool asks = check->cursor.last_is_login && info->login_way != LOGIN_INHERITED;
+    const char *cause = asks ? why_login_is_asked(info) : WHY_ACCESS;
+    if (check->undecided)
+        why_note_doubt(info, check->rule,
+                       check->cursor.want == WANT_LOGIN ? "needs a login" : "cannot be checked",
+                       cause);
+    else
+        why_note_refusal(info, check->rule, &check->facts, cause);
+}
+
 /* The cache's rules cannot wait, so what they need is found out here. */
 enum step admit_after_helpers(struct request *request)
 {
@@ -130,8 +153,11 @@ enum step admit_request(struct request *request)
     if (check.cursor.exceeds_addresses)
         user_ips_forget(&helpers->user_ips, request->acl_lookups->findings.login,
                         check.cursor.keeps_addresses ? &info->facts.client : NULL);
-    if (!allows)
+    if (!allows) {
+        note_refusal(info, &check);
         return refuse(request, &check.cursor, outcome);
+    }
+    why_note_allowed(info, check.undecided ? NULL : check.rule);
     bool asks_helpers =
         (helpers->helpers[HELPER_SET_REWRITE] || helpers->helpers[HELPER_SET_STORE_ID]) &&
         !info->registry;

@@ -103,6 +103,7 @@ enum step block_show(struct request *request)
     const struct block *block = &request->info.session->bumped->block;
     request->error = (struct http_error){PROBLEM_DENIED, block->cause.data, .acl = block->acl,
                                          .reference = block->reference};
+    request->why.refusal = block->refusal.rule.len ? &block->refusal : NULL;
     if (block->message.len && acl_lookups_of(request))
         request->acl_lookups->findings.labels.message = block->message;
     return reply_error(request);

@@ -8,6 +8,7 @@
 #include "proxy/tls/keyring.h"
 #include "proxy/tls/mint_quota.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 #include <openssl/ssl.h>
 
@@ -28,8 +29,10 @@ static struct block block_of(const struct request *request)
     const struct http_error *error = &request->error;
     if (!inspection_is_blocked(request))
         return (struct block){0};
+    const struct record_why *refusal = why_refusal(request);
     return (struct block){error->reference, error->acl, facts_labels(&request->info.facts).message,
-                          .cause = {error->cause, error->cause ? strlen(error->cause) + 1 : 0}};
+                          .cause = {error->cause, error->cause ? strlen(error->cause) + 1 : 0},
+                          .refusal = refusal ? *refusal : (struct record_why){.rule_line = 0}};
 }
 
 /* Ends the request, and leaves its session what the requests inside inherit. */
@@ -39,9 +42,11 @@ static enum step enter_tunnel(struct request *request)
     struct str host = request->inspection->host;
     struct block block = block_of(request);
     struct str pairs = info->facts.findings ? info->facts.findings->login_pairs : STR("");
+    struct record_why refusal = block.refusal;
     struct bumped *bumped = mem_zalloc(
         sizeof *bumped + host.len + info->server_name.len + info->facts.user.len +
-        info->credentials.len + block.acl.len + block.message.len + block.cause.len + pairs.len);
+        info->credentials.len + block.acl.len + block.message.len + block.cause.len + pairs.len +
+        refusal.rule.len + refusal.rule_file.len + refusal.list.len + refusal.entry.len);
     if (!bumped)
         return STEP_BROKEN;
     char *end = bumped->text;
@@ -54,6 +59,11 @@ static enum step enter_tunnel(struct request *request)
     bumped->block.acl = append(&end, block.acl);
     bumped->block.message = append(&end, block.message);
     bumped->block.cause = append(&end, block.cause);
+    bumped->block.refusal = refusal;
+    bumped->block.refusal.rule = append(&end, refusal.rule);
+    bumped->block.refusal.rule_file = append(&end, refusal.rule_file);
+    bumped->block.refusal.list = append(&end, refusal.list);
+    bumped->block.refusal.entry = append(&end, refusal.entry);
     bumped->port = info->url.port;
     bumped->tls_step = request->inspection->step;
     bumped->is_unverified = info->is_unverified && !inspection_is_blocked(request);
@@ -85,7 +95,7 @@ static enum step take_refusal(struct request *request)
     if (!inspection_is_blocked(request))
         note_refusal(request);
     stream_abort(request->stream, ABORT_BY_CLOSE); /* a reset might destroy our alert */
-    return STEP_BROKEN;
+    return why_broken(request, BREAKAGE_CLIENT_TLS, request->stream->fault.reason);
 }
 
 /* Node.js, and most programs that pin a certificate, judge it only after the handshake. */
@@ -110,7 +120,7 @@ static enum step shake_hands(struct request *request, SSL *ssl)
         if (deadline_allows(request->deadline, 0, request->info.config->timeouts.request))
             return STEP_WAIT;
         request->record.ending = ENDING_TIMED_OUT;
-        return STEP_BROKEN;
+        return why_broken(request, BREAKAGE_CLIENT_SILENT, NULL);
     }
     if (outcome == IO_FAILED)
         return take_refusal(request);

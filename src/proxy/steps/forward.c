@@ -9,6 +9,7 @@
 #include "proxy/steps/dry_run.h"
 #include "proxy/steps/recover.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 static void judge_for_head(struct request *request, const struct http_refresh_rule *rule)
 {
@@ -46,7 +47,7 @@ static enum step give_up(struct request *request)
     if (leaves_retry_to_client(request, &fetch->exchange)) {
         stream_abort(request->stream, ABORT_AS_REFUSED);
         fetch_free(fetch);
-        return STEP_BROKEN;
+        return why_broken(request, BREAKAGE_SERVER_CUT, "the client is left to try again");
     }
     *error = fetch->exchange.error;
     if (error->cause) /* it may be in the fetch's arena */

@@ -1,6 +1,7 @@
 /* Reads the ClientHello of a tunnel, for inspect.h. */
 #include "net/names/hosts.h"
 #include "proxy/steps/inspect.h"
+#include "proxy/why.h"
 
 #include <stdio.h>
 
@@ -60,7 +61,7 @@ enum step hello_await(struct request *request)
     const struct config *config = request->info.config;
     enum io outcome = hello_look(request);
     if (outcome != IO_WAIT)
-        return outcome == IO_DONE ? STEP_AGAIN : STEP_BROKEN;
+        return outcome == IO_DONE ? STEP_AGAIN : why_broken(request, BREAKAGE_CLIENT_LEFT, NULL);
     bool has_begun = stream_count(request->stream).buffered > 0;
     bool is_patient =
         has_begun || (request->inspection->is_overdue && !request->info.worker->draining);
@@ -69,7 +70,7 @@ enum step hello_await(struct request *request)
         return STEP_WAIT;
     if (has_begun)
         request->record.ending = ENDING_TIMED_OUT;
-    return has_begun ? STEP_BROKEN : STEP_AGAIN;
+    return has_begun ? why_broken(request, BREAKAGE_CLIENT_SILENT, NULL) : STEP_AGAIN;
 }
 
 struct str inspection_host(const struct request *request)

@@ -11,6 +11,7 @@
 #include "proxy/steps/tunnel.h"
 #include "proxy/upstream/allowed_hops.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 /* A tunnel to an address takes the name in its hello, if that is one of the address's. */
 static enum io weigh_name(struct request *request)
@@ -39,6 +40,15 @@ static enum io weigh_name(struct request *request)
     return IO_DONE;
 }
 
+static enum io walk_rules(struct request *request, const struct facts *facts,
+                          struct tls_ruling *ruling)
+{
+    enum io outcome = tls_steps_walk(request, *facts, ruling);
+    if (outcome == IO_DONE && ruling->action == TLS_TERMINATE)
+        why_note_refusal(&request->info, ruling->rule, facts, "tls.rules terminate it");
+    return outcome;
+}
+
 /* A name that nothing vouches for can only make the outcome stricter. If the access rules refuse
  * the name, the tunnel is either terminated, or bumped with that refusal as its error. */
 static enum io apply_rules_to_names(struct request *request, struct tls_ruling *ruling)
@@ -49,9 +59,9 @@ static enum io apply_rules_to_names(struct request *request, struct tls_ruling *
     struct str acl;
     enum io outcome;
     if ((outcome = weigh_name(request)) != IO_DONE ||
-        (outcome = tls_steps_walk(request, request->info.facts, ruling)) != IO_DONE ||
+        (outcome = walk_rules(request, &request->info.facts, ruling)) != IO_DONE ||
         !inspection->has_named ||
-        (outcome = tls_steps_walk(request, inspection->named, &by_name)) != IO_DONE ||
+        (outcome = walk_rules(request, &inspection->named, &by_name)) != IO_DONE ||
         (outcome = acl_check_find_denial(request, &inspection->named, &denied, &acl)) != IO_DONE)
         return outcome;
     trials_try_name(request, &inspection->named);
@@ -102,6 +112,10 @@ static enum io judge_again(struct request *request, enum tls_action *action)
         return checked;
     bool denied = checked != IO_DONE || !acl_check_allows(&check);
     trace_access_anew(&request->info, check.rule, !denied, check.facts.server);
+    if (denied)
+        why_note_refusal(&request->info, check.rule, &check.facts, WHY_ACCESS);
+    else
+        why_note_allowed(&request->info, check.rule);
     if (notes && check.cursor.notes)
         notes->current = check.cursor.notes;
     struct facts named = request->inspection->named;
@@ -130,6 +144,7 @@ static enum io decide(struct request *request, enum tls_action *action)
     if (*action == TLS_TERMINATE || is_beyond_checks(request, &ruling))
         return IO_DONE;
     if (inspection->kind == HELLO_MALFORMED) {
+        why_note_diversion(&request->info, "tls.rules", NULL, "its ClientHello is malformed");
         *action = TLS_TERMINATE;
     } else if (inspection->kind != HELLO_COMPLETE ||
                (*action == TLS_BUMP && !inspection_speaks_http(request))) {
@@ -138,6 +153,8 @@ static enum io decide(struct request *request, enum tls_action *action)
                                    &rule);
         *action = outcome == IO_DONE && rule && rule->action->value == VERDICT_DENY ? TLS_TERMINATE
                                                                                     : TLS_SPLICE;
+        if (*action == TLS_TERMINATE)
+            why_note_refusal(&request->info, rule, &request->info.facts, "tls.not_tls refuses it");
     }
     bool has_peeked = inspection->kind == HELLO_COMPLETE && is_judged_again(request, &ruling);
     return outcome == IO_DONE && *action == TLS_SPLICE && has_peeked ? judge_again(request, action)
@@ -168,11 +185,18 @@ static enum step bump(struct request *request)
     return request_go(request, bump_tunnel);
 }
 
+static enum step terminate_unbumped(struct request *request)
+{
+    why_note_diversion(&request->info, "tls.rules", NULL,
+                       "its ClientHello calls for a bump, but it was spliced already");
+    return terminate(request);
+}
+
 /* The client was only slow. Unless the server has spoken, it can still be bumped. */
 static enum step take_back(struct request *request)
 {
     if (!tunnel_take_back(request))
-        return terminate(request);
+        return terminate_unbumped(request);
     request->record.result = RESULT_NONE;
     request->is_mute = true;
     return bump(request);
@@ -191,8 +215,10 @@ enum step inspect_spliced(struct request *request)
     if (action == TLS_SPLICE)
         return STEP_AGAIN;
     bool names_another = inspection->has_named && request->info.url.host_kind == HTTP_HOST_NAME;
-    if (action == TLS_TERMINATE || names_another)
+    if (action == TLS_TERMINATE)
         return terminate(request);
+    if (names_another)
+        return terminate_unbumped(request);
     /* The caller uses the fetch until the end of its turn. */
     request_go(request, take_back);
     task_wake(request_task(request));

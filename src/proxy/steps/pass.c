@@ -12,13 +12,17 @@
 #include "proxy/steps/session_login.h"
 #include "proxy/upstream/scan.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 static enum step on_flow(struct request *request, enum flow flow)
 {
     struct exchange *exchange = &request->fetch->exchange;
     const struct source *body = verify_body(request->fetch);
     if (!exchange_upload(exchange))
-        return STEP_BROKEN;
+        return why_broken(request,
+                          exchange->upload_flow == FLOW_TOO_LARGE ? BREAKAGE_UPLOAD_TOO_LARGE
+                                                                  : BREAKAGE_UPLOAD,
+                          exchange->error.cause);
     if (flow == FLOW_END && exchange->response.status == 200 &&
         request->info.head.method != HTTP_HEAD && !request->response.slice)
         request->record.object_size = (int64_t)body->pulled;

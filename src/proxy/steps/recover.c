@@ -9,6 +9,7 @@
 #include "proxy/sources/refetch.h"
 #include "proxy/steps/bare_address.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 /* In units of timeouts.stall. */
 enum {
@@ -40,9 +41,13 @@ static enum step fail(struct request *request, bool timed_out)
 {
     if (!request->response.has_begun)
         return recover_by_miss(request);
-    if (timed_out || request->report.origin_timed_out)
+    if (timed_out || request->report.origin_timed_out) {
         request->record.ending = ENDING_TIMED_OUT;
-    return STEP_BROKEN;
+        return why_broken(request, BREAKAGE_SERVER_SILENT, NULL);
+    }
+    bool was_arriving = request->stored->reading == READ_FAILED;
+    return why_broken(request, was_arriving ? BREAKAGE_SERVER_CUT : BREAKAGE_STORED_LOST,
+                      request->report.body_error);
 }
 
 static enum step go_on_as_miss(struct request *request)
@@ -200,9 +205,10 @@ static enum step await_bytes(struct request *request)
 static enum step await_holdback(struct request *request)
 {
     if (request->holdback->state == HOLDBACK_WRONG) {
-        if (request->response.has_begun)
-            expect_forget(&request->info);
-        return fail(request, false);
+        if (!request->response.has_begun)
+            return recover_by_miss(request);
+        expect_forget(&request->info);
+        return why_broken(request, BREAKAGE_WRONG_DIGEST, NULL);
     }
     enum step outcome = request_await_shared(request, UINT64_MAX, HOLDBACK_PATIENCE);
     if (outcome == STEP_AGAIN)

@@ -6,6 +6,7 @@
 #include "proxy/reply.h"
 #include "proxy/steps/block.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 enum {
     USUAL_REDIRECT = 302
@@ -94,6 +95,7 @@ enum step rewrite_request(struct request *request)
     bool is_sound = read_rewrite(&reply, &request->arena, &rewrite);
     if (is_sound && rewrite.status) {
         request->record.result = RESULT_REDIRECT;
+        why_note_diversion(&request->info, "rewrite", NULL, "the URL rewriter redirects it");
         return reply_redirect(request, (unsigned)rewrite.status, STR("text/plain; charset=utf-8"),
                               &rewrite.url);
     }
@@ -101,6 +103,7 @@ enum step rewrite_request(struct request *request)
         return request_go(request, find_store_id);
     /* A filter sends a tunnel to its block page too, where a tunnel cannot go. */
     if (is_sound && request->info.head.method == HTTP_CONNECT) {
+        why_note_diversion(&request->info, "rewrite", NULL, "the URL rewriter refuses the tunnel");
         http_error_deny(&request->error, STR(""));
         return block_or_reply(request);
     }

@@ -3,6 +3,7 @@
 #include "http/parse.h"
 #include "http/write.h"
 #include "proxy/acl/request_notes.h"
+#include "proxy/why.h"
 
 static struct subrequest *owner_of(const struct stream *stream)
 {
@@ -97,8 +98,10 @@ static bool inherit_client(struct request *request, const struct request_info *p
 bool subrequest_start(struct subrequest *sub, struct request *parent, struct str method,
                       struct str url, struct str fields, size_t most)
 {
-    return subrequest_start_apart(sub, &parent->info, request_task(parent), &parent->arena, method,
-                                  url, fields, most);
+    bool ok = subrequest_start_apart(sub, &parent->info, request_task(parent), &parent->arena,
+                                     method, url, fields, most);
+    sub->parent = parent;
+    return ok;
 }
 
 bool subrequest_start_apart(struct subrequest *sub, const struct request_info *parent,
@@ -135,6 +138,8 @@ bool subrequest_run(struct subrequest *sub)
     struct request *request = sub->request;
     if (request_run(request) == STEP_WAIT)
         return false;
+    if (sub->parent)
+        why_inherit(sub->parent, request);
     const struct http_error *error = &request->error;
     sub->error = (struct http_error){error->problem, .status = error->status, .acl = error->acl};
     if (error->cause)

@@ -7,6 +7,7 @@
 /* A zeroed one is not under way. */
 struct subrequest {
     struct request *request;
+    struct request *parent; /* NULL if it runs apart */
     struct stream stream;
     struct deadline deadline;
     size_t most;

@@ -12,6 +12,7 @@
 #include "proxy/steps/block.h"
 #include "proxy/steps/inspect.h"
 #include "proxy/wait.h"
+#include "proxy/why.h"
 
 /* While the proxy is stopping, a tunnel this quiet is not an active transfer. */
 #define QUIET_WHILE_DRAINING MILLISECONDS(500)
@@ -19,7 +20,19 @@
 /* A pump's `to` becomes NULL once its direction is over. */
 struct tunnel {
     struct pump upload, download;
+    bool awaits_first_byte;
 };
+
+/* From the client's first bytes to the server's, which for TLS is the start of the handshake. A
+ * server that speaks first has answered nothing. */
+static void time_first_byte(struct tunnel *tunnel, const struct upstream *upstream)
+{
+    if (tunnel->upload.from->pulled)
+        upstream_time(upstream, PHASE_FIRST_BYTE);
+    tunnel->awaits_first_byte = !tunnel->download.from->pulled;
+    if (!tunnel->awaits_first_byte)
+        upstream_stop_timing(upstream);
+}
 
 /* Returns false if the source failed. */
 static bool carry_one_way(struct pump *pump)
@@ -40,12 +53,14 @@ enum step tunnel_carry(struct request *request)
                               : STEP_AGAIN;
     if (inspected != STEP_AGAIN && inspected != STEP_WAIT)
         return inspected;
-    bool intact = inspected == STEP_WAIT || carry_one_way(&tunnel->upload);
-    intact &= carry_one_way(&tunnel->download);
-    if (!intact) {
+    bool has_client = inspected == STEP_WAIT || carry_one_way(&tunnel->upload);
+    bool has_server = carry_one_way(&tunnel->download);
+    if (tunnel->awaits_first_byte)
+        time_first_byte(tunnel, &exchange->upstream);
+    if (!has_client || !has_server) {
         stream_abort(request->stream, ABORT_WITHOUT_LOSS);
         stream_abort(exchange->upstream.stream, ABORT_WITHOUT_LOSS);
-        return STEP_BROKEN;
+        return why_broken(request, has_client ? BREAKAGE_SERVER_CUT : BREAKAGE_CLIENT_LEFT, NULL);
     }
     if (!tunnel->download.to && (!tunnel->upload.to || inspected == STEP_WAIT))
         return STEP_DONE;
@@ -55,6 +70,7 @@ enum step tunnel_carry(struct request *request)
                         draining ? QUIET_WHILE_DRAINING : request->info.timeouts->tunnel))
         return STEP_WAIT;
     request->record.ending = draining ? ENDING_COMPLETE : ENDING_TIMED_OUT;
+    request->why.breakage = BREAKAGE_TUNNEL_IDLE;
     return STEP_DONE;
 }
 
@@ -82,8 +98,9 @@ static enum step open_tunnel(struct request *request)
         return STEP_BROKEN;
     deadline_clear(&exchange->deadline);
     server->ops->open_tunnel(server);
-    *request->tunnel =
-        (struct tunnel){{&client->body, .to = server}, {&server->body, .to = client}};
+    *request->tunnel = (struct tunnel){{&client->body, .to = server},
+                                       {&server->body, .to = client},
+                                       .awaits_first_byte = !exchange->is_asking};
     return request_go(request, tunnel_carry);
 }
 
@@ -101,6 +118,8 @@ enum step tunnel_connect(struct request *request)
         return request_await_other(request, 0);
     if (outcome == IO_FAILED) {
         request->error = exchange->error;
+        if (request->error.cause) /* it may be in the fetch's arena */
+            request->error.cause = arena_strdup(&request->arena, str_from(request->error.cause));
         fetch_free(request_take_fetch(request));
         return block_or_reply(request);
     }

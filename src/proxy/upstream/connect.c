@@ -39,7 +39,11 @@ static void start_resolving(struct upstream *upstream)
     upstream->state = UPSTREAM_RESOLVING;
     upstream->awaits_addresses = !original_dst;
     upstream->allowed.count = 0;
+    upstream->report->attempts += upstream->is_timed;
     if (!original_dst) {
+        if (upstream->hop.peer ? !address_parse_ip(endpoint_of(upstream).host, &(struct address){0})
+                               : request->url.host_kind == HTTP_HOST_NAME)
+            upstream_time(upstream, PHASE_DNS);
         look_up(upstream, RESOLUTION_USABLE);
         return;
     }
@@ -339,12 +343,27 @@ static bool forgive_anew(struct upstream *upstream)
     return upstream->forgiven == before || write_purpose(upstream, &upstream->dial.outgoing);
 }
 
+/* Of a host's addresses, the log names the one that answered, or else the last. */
+static void note_tried(const struct upstream *upstream)
+{
+    struct fetch_report *report = upstream->report;
+    if (!upstream->is_logged || !(upstream->conn || upstream->dial.started))
+        return;
+    report->tried =
+        upstream->conn ? upstream->conn->peer : upstream->allowed.items[upstream->dial.started - 1];
+    if (!report->has_server) {
+        report->hierarchy = upstream->hop.chosen_as;
+        report->peer_name = str_from(upstream->hop.peer ? upstream->hop.peer->name : NULL);
+    }
+}
+
 static enum io dial(struct upstream *upstream)
 {
     const struct request_info *request = upstream->request;
     const struct peer *peer = upstream->hop.peer;
     enum io outcome = dial_step(&upstream->dial, &upstream->conn);
     int failure = upstream->dial.failure;
+    note_tried(upstream);
     if (outcome == IO_FAILED && upstream->awaits_addresses)
         outcome = IO_WAIT;
     if (outcome == IO_WAIT &&
@@ -403,6 +422,7 @@ enum io connect_to_hop(struct upstream *upstream)
         choose_sharing(upstream);
         if (!request->is_dry_run && reuse(upstream))
             return IO_DONE;
+        upstream_time(upstream, PHASE_CONNECT);
         if (awaits_shared(upstream))
             return IO_WAIT;
         deadline_clear(upstream->deadline);

@@ -98,6 +98,7 @@ static bool begin_asking(struct exchange *exchange)
     exchange->request_time = loop_wall_time();
     exchange->is_asking = true;
     upstream_note(upstream);
+    upstream_time(upstream, PHASE_FIRST_BYTE);
     return (origin_head_put(exchange) &&
             (!streams || pacing_start(upstream->stream, upstream->request, &upstream->report->class,
                                       false, NULL))) ||
@@ -160,6 +161,7 @@ static enum exchanged receive_head(struct exchange *exchange)
     enum io outcome = stream->ops->get_head(stream, &exchange->response);
     if (outcome == IO_WAIT)
         return await_origin(exchange);
+    upstream_stop_timing(&exchange->upstream);
     if (outcome == IO_FAILED && stream->fault.status == 503)
         return fail(exchange, PROBLEM_OVERLOAD, "out of memory");
     if (outcome != IO_DONE)

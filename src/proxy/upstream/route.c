@@ -4,6 +4,7 @@
 #include "proxy/request_trace.h"
 #include "proxy/upstream/connect.h"
 #include "proxy/upstream/peer_probe.h"
+#include "proxy/why.h"
 
 /* How often a request that doubts its peer looks for the probe's result. */
 #define POLL_INTERVAL SECONDS(1)
@@ -39,6 +40,11 @@ static bool consult_rules(struct route *route, struct upstream *upstream,
     facts.server_settled = addresses != NULL;
     struct allowed_hops *allowed = &route->allowed;
     *allowed = allowed_hops_find(request->config, &facts, request->site_port, upstream->arena);
+    if (allowed->is_refused)
+        why_note_refusal(
+            request,
+            rules_say(request->config->route.miss_access, &facts, VERDICT_DENY, VERDICT_DENY),
+            &facts, "routing.miss_access refuses to fetch it");
     if (allowed->direct && request->is_unverified)
         allowed->peers = (struct peer_set){0};
     route->origin = SERVER_UNRESOLVED;
@@ -82,6 +88,8 @@ static enum io settle_rules(struct route *route, struct upstream *upstream)
         consult_rules(route, upstream, NULL))
         return IO_DONE;
     route->state = ROUTE_RESOLVING;
+    if (request->url.host_kind == HTTP_HOST_NAME && !request_original_dst(request))
+        upstream_time(upstream, PHASE_DNS);
     enum io outcome = host_find_servers(
         request, (struct host_asker){&route->lookups, upstream->arena, upstream->deadline},
         &addresses);
@@ -89,6 +97,7 @@ static enum io settle_rules(struct route *route, struct upstream *upstream)
         return http_error_fail_no_memory(upstream->error);
     if (outcome == IO_WAIT && deadline_allows(upstream->deadline, 0, request->config->dns.timeout))
         return IO_WAIT;
+    upstream_stop_timing(upstream);
     consult_rules(route, upstream, &addresses);
     return IO_DONE;
 }

@@ -4,6 +4,7 @@
 #include "http/scan_mark.h"
 #include "proxy/icap/adaptation.h"
 #include "proxy/icap/choice.h"
+#include "proxy/why.h"
 
 static const struct icap_group *choose_for(const struct request_info *request,
                                            const struct exchange *exchange)
@@ -84,6 +85,10 @@ enum exchanged scan_step(struct exchange *exchange)
     deadline_clear(&exchange->deadline);
     if (outcome == IO_WAIT)
         return EXCHANGE_WAITS;
+    if (scan->is_changed && scan->message.head.status != exchange->response.status &&
+        exchange->is_for_client && exchange->upstream.is_logged)
+        why_note_diversion(exchange->first_request, "icap", scan->rewriter->name,
+                           "an ICAP service has replaced the response");
     exchange->response = scan->message.head;
     exchange->adapted = scan->stream;
     exchange->has_response = true;

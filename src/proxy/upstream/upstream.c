@@ -18,6 +18,7 @@ static enum io secure(struct upstream *upstream, struct tls_client *client, stru
                       cert_errors forgiven, bool offers_http2)
 {
     struct conn *conn = upstream->conn;
+    upstream_time(upstream, PHASE_TLS);
     if (!upstream->is_securing && (!tls_client_begin(client, conn, name, forgiven) ||
                                    (offers_http2 && !alpn_offer_http2(tls_ssl(conn)))))
         return http_error_fail_no_memory(upstream->error);
@@ -66,6 +67,7 @@ static enum io log_in(struct upstream *upstream)
 {
     if (!parent_wants_ticket(upstream->hop.peer, upstream->request) || has_pooled_tunnel(upstream))
         return IO_DONE;
+    upstream_time(upstream, PHASE_CONNECT);
     return begin_negotiation(upstream) ? parent_ticket_add(upstream)
                                        : http_error_fail_no_memory(upstream->error);
 }
@@ -75,6 +77,7 @@ static enum io open_tunnel(struct upstream *upstream)
     const struct peer *peer = upstream->hop.peer;
     if (!peer || !parent_tunnels(peer, upstream->request) || has_pooled_tunnel(upstream))
         return IO_DONE;
+    upstream_time(upstream, PHASE_CONNECT);
     if (!begin_negotiation(upstream))
         return http_error_fail_no_memory(upstream->error);
     return parent_open_tunnel(upstream);
@@ -264,6 +267,8 @@ enum io upstream_connect(struct upstream *upstream)
         *upstream->error = (struct http_error){0};
         outcome = IO_DONE;
     }
+    if (outcome != IO_WAIT)
+        upstream_stop_timing(upstream);
     return outcome;
 }
 
@@ -273,7 +278,7 @@ void upstream_note(const struct upstream *upstream)
     if (!upstream->is_logged)
         return;
     report->has_server = true;
-    report->server = upstream->conn->peer;
+    report->server = report->tried = upstream->conn->peer;
     report->contact = (struct contact){.began = report->contact.began};
     if (upstream->request->config->log.needs & LOG_NEEDS_OUTGOING)
         report->contact.local = conn_local_address(upstream->conn);
@@ -340,6 +345,7 @@ void upstream_aim(struct upstream *upstream, const struct request_info *request)
 void upstream_end(struct upstream *upstream)
 {
     struct stream *stream = upstream->stream;
+    upstream_stop_timing(upstream);
     if (upstream->route)
         route_stop(upstream->route);
     if (stream)

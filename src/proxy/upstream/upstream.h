@@ -22,6 +22,7 @@ struct upstream {
     struct deadline *deadline; /* whose task gets its events */
     struct http_error *error;
     bool is_logged;       /* its server is the one that the request's log line names */
+    bool is_timed;        /* and so are its times */
     bool takes_http_0_9;  /* from a new connection to an origin */
     bool is_nonretriable; /* the request cannot be sent again, if a pooled connection fails it */
     bool avoid_pool;
@@ -76,6 +77,18 @@ enum io upstream_connect(struct upstream *upstream);
 
 /* Reports which server was used, and how it was chosen. */
 void upstream_note(const struct upstream *upstream);
+
+static inline void upstream_time(const struct upstream *upstream, enum phase phase)
+{
+    if (upstream->is_timed)
+        stopwatch_start(&upstream->report->stopwatch, phase, loop_now());
+}
+
+static inline void upstream_stop_timing(const struct upstream *upstream)
+{
+    if (upstream->is_timed)
+        stopwatch_stop(&upstream->report->stopwatch, loop_now());
+}
 
 /* Whether another hop might give a better answer than one with this status. */
 bool upstream_may_do_better(const struct upstream *upstream, unsigned status);

@@ -42,12 +42,12 @@ TEST(suffixes_match_what_pcre2_matches)
         "a?+a$", "a\\$", "\\ba$", "(?!a)b$", "a(?i)a$", "((a))$", "a?a?a?a?a?a?a?b$", "a+$"};
     struct suffixes set = {0};
     for (size_t i = 0; i < COUNT_OF(others); i++) {
-        ck_assert_msg(!suffixes_add_regex(&set, str_from(others[i]), false), "%s", others[i]);
+        ck_assert_msg(!suffixes_add_regex(&set, str_from(others[i]), false, i), "%s", others[i]);
         check_against_pcre2(others[i]);
     }
     ck_assert_uint_eq(set.list.len, 0);
     for (size_t i = 0; i < COUNT_OF(simple); i++) {
-        ck_assert_msg(suffixes_add_regex(&set, str_from(simple[i]), false), "%s", simple[i]);
+        ck_assert_msg(suffixes_add_regex(&set, str_from(simple[i]), false, i), "%s", simple[i]);
         check_against_pcre2(simple[i]);
     }
     buf_free(&set.list);
