@@ -36,6 +36,8 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/command.c \
 	src/admin/commands/command.h \
 	src/admin/commands/connections.c \
+	src/admin/commands/contact.c \
+	src/admin/commands/contact.h \
 	src/admin/commands/control.c \
 	src/admin/commands/control.h \
 	src/admin/commands/control_session.c \

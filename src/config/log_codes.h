@@ -34,6 +34,15 @@ enum log_code_flags {
     X(SEQUENCE, "sn", IN_LOG | IS_NUMBER)                                                \
     X(ERROR, "err_code", IN_LOG)                                                         \
     X(ERROR_REFERENCE, "err_ref", IN_LOG)                                                \
+    X(ERROR_DETAIL, "err_detail", IN_LOG | IS_ESCAPED)                                   \
+    X(CAUSE, "why::cause", IN_LOG | IS_ESCAPED)                                          \
+    X(RULE, "why::rule", IN_LOG | IS_ESCAPED)                                            \
+    X(RULE_FILE, "why::file", IN_LOG | IS_ESCAPED)                                       \
+    X(RULE_LINE, "why::line", IN_LOG | IS_NUMBER)                                        \
+    X(LIST, "why::list", IN_LOG | IS_ESCAPED)                                            \
+    X(LIST_ENTRY, "why::entry", IN_LOG | IS_ESCAPED)                                     \
+    X(NOT_STORED, "why::not_stored", IN_LOG | IS_ESCAPED)                                \
+    X(ATTEMPTS, "request_attempts", IN_LOG | IS_NUMBER)                                  \
     X(CLIENT_IP, ">a SRC", IN_ALL)                                                       \
     X(CLIENT_NAME, ">A", IN_ALL)                                                         \
     X(CLIENT_PORT, ">p SRCPORT", IN_ALL | IS_NUMBER)                                     \
@@ -53,6 +62,10 @@ enum log_code_flags {
     X(ELAPSED, "tr", IN_LOG | IS_NUMBER)                                                 \
     X(SERVER_TIME, "<tt", IN_LOG | IS_NUMBER)                                            \
     X(RESPONSE_TIME, "<pt", IN_LOG | IS_NUMBER)                                          \
+    X(DNS_TIME, "dt", IN_LOG | IS_NUMBER)                                                \
+    X(CONNECT_TIME, "time::connect", IN_LOG | IS_NUMBER)                                 \
+    X(TLS_TIME, "time::tls", IN_LOG | IS_NUMBER)                                         \
+    X(FIRST_BYTE_TIME, "time::first_byte", IN_LOG | IS_NUMBER)                           \
     X(USER, "un", IN_ALL)                                                                \
     X(LOGIN, "ul LOGIN", IN_ALL)                                                         \
     X(HELPER_USER, "ue EXT_USER", IN_ALL)                                                \
@@ -82,6 +95,7 @@ enum log_code_flags {
     X(RESULT, "Ss", IN_LOG)                                                              \
     X(HIERARCHY, "Sh", IN_LOG)                                                           \
     X(TRIAL, "trial", IN_LOG | IS_ESCAPED)                                               \
+    X(CERT_ERROR, "ssl::<cert_errors", IN_LOG)                                           \
     X(TLS_NAME, "ssl::>sni", IN_ALL)                                                     \
     X(TLS_ACTION, "ssl::bump_mode", IN_ALL)
 
@@ -89,11 +103,11 @@ enum log_code_flags {
 #define LOG_CODES_WITHOUT_VALUES                                                                  \
     "USER_CERT USER_CERTCHAIN icap::<A icap::<service_name icap::ru icap::rm "                    \
     "icap::>st icap::<st icap::<bs icap::>h icap::<h icap::tr icap::tio icap::to icap::Hs "       \
-    "us rG credentials err_detail master_xaction dt <bs "                                         \
-    ">qos <qos >nfmark <nfmark >handshake busy_time request_attempts transport::>connection_id "  \
+    "us rG credentials master_xaction <bs "                                                       \
+    ">qos <qos >nfmark <nfmark >handshake busy_time transport::>connection_id "                   \
     "proxy_protocol::>h icap::tt icap::<last_h adapt::<last_h adapt::sum_trs adapt::all_trs "     \
     "ssl::>cert_subject ssl::>cert_issuer ssl::<cert_subject ssl::<cert_issuer ssl::<cert "       \
-    "ssl::<cert_errors ssl::>negotiated_version ssl::<negotiated_version "                        \
+    "ssl::>negotiated_version ssl::<negotiated_version "                                          \
     "ssl::>received_hello_version ssl::<received_hello_version ssl::>received_supported_version " \
     "ssl::<received_supported_version ssl::>negotiated_cipher ssl::<negotiated_cipher"
 

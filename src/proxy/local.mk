@@ -40,6 +40,8 @@ libwebcache_a_SOURCES += \
 	src/proxy/acl/helper_set.h \
 	src/proxy/acl/htpasswd.c \
 	src/proxy/acl/htpasswd.h \
+	src/proxy/acl/last_logins.c \
+	src/proxy/acl/last_logins.h \
 	src/proxy/acl/login.c \
 	src/proxy/acl/login.h \
 	src/proxy/acl/login_waiver.c \

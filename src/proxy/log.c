@@ -46,6 +46,7 @@ static unsigned log_in_detail(struct request *request, const struct config *conf
         .local = needs & LOG_NEEDS_LOCAL ? *session_local(info->session) : info->session->local,
         .server_status = server_status(request),
         .error_number = request->error.number,
+        .cert_error = request->error.cert_error,
         .attempts = request->report.attempts};
     struct facts facts = facts_with_response(
         &info->facts, record->server, record->content_type,
@@ -130,7 +131,10 @@ void request_log(struct request *request)
     record->reference = str_from(request->error.reference.text);
     record->tls_action = info->tls_action;
     record->class_name = report->class.name;
-    record->server = report->has_server ? &report->server : NULL;
+    /* As in Squid, a request that could not connect names the server that it tried. */
+    record->server = report->has_server      ? &report->server
+                     : record->why.cause.len ? record->why.server_tried
+                                             : NULL;
     record->hierarchy = report->hierarchy;
     record->peer = report->peer_name;
     counters_add_record(&info->worker->counters, record);

@@ -6,6 +6,7 @@
 #include "proxy/pages/error_page.h"
 #include "proxy/pages/page_template.h"
 #include "proxy/respond.h"
+#include "proxy/why.h"
 
 #define HTML STR("text/html; charset=utf-8")
 
@@ -79,13 +80,14 @@ static enum step show_page(struct request *request, struct str name)
     buf_printf(&label, "%.*s %d", STR_ARG(name.len ? name : error_page_name(error)), error->number);
     request->response.squid_error = buf_str(&label);
     struct buf page = buf_in_arena(&request->arena, KB(2));
+    const struct record_why *refusal = why_refusal(request);
     bool is_json = request->pull || info->session->mode == PORT_REGISTRY;
     if (is_json)
         registry_write_error(&page, request);
     else if (template)
         page_template_write(&page, *template, name, request);
     else
-        error_page_write(&page, error, info);
+        error_page_write(&page, error, refusal ? refusal->rule : STR(""), info);
     request->response.own_fields = error->fields;
     return page.failed || label.failed ? STEP_BROKEN
                                        : reply_with(request, error_page_status(error),

@@ -2,7 +2,7 @@
  *
  * A dry run goes through the same steps as any request, but stores, removes, counts and logs
  * nothing. It waits for no other request, takes no parent's turn, asks the origin only directly
- * and on a connection of its own, and opens no tunnel. */
+ * and on a connection of its own, and sends nothing through a tunnel. */
 #pragma once
 
 #include "http/storable.h"
@@ -15,7 +15,8 @@
 struct request_trace {
     struct arena *arena;
     bool is_incomplete; /* memory was short */
-    bool may_ask; /* the origin, in a dry run; a step clears it once that would tell nothing */
+    bool may_ask;    /* the origin, in a dry run; a step clears it once that would tell nothing */
+    struct str user; /* who a dry run is taken to log in as, with no password; or empty */
 
     struct str method; /* of the last request: the CONNECT, or the one inside if it was bumped */
     struct str url, key;
@@ -25,7 +26,8 @@ struct request_trace {
         const struct rule *rule; /* NULL if none matched */
         bool allows;
         bool wants_login;
-        const char *list; /* the key that refused it, if that is not `access` */
+        bool lacks_groups; /* of `user`, who has not logged in lately */
+        const char *list;  /* the key that refused it, if that is not `access` */
         bool saw_server;
     } access;
     struct address server; /* that the rules saw or the response came from; or zeroed */
@@ -67,6 +69,11 @@ struct request_trace {
     struct str not_stored, class_name;
     struct str notes; /* "key: value, key: value" */
     struct http_error error;
+
+    /* Of a dry run, as its record would say. */
+    struct record_why why; /* without its rule and `server_tried` */
+    struct address tried;
+    struct timings timings;
 };
 
 static inline struct str trace_keep(struct request_trace *trace, struct str text)

@@ -104,6 +104,10 @@ void why_inherit(struct request *request, struct request *subrequest)
     report->attempts += subrequest->report.attempts;
     if (subrequest->report.tried.port)
         report->tried = subrequest->report.tried;
+    if (subrequest->report.tried.port && subrequest->error.problem) {
+        report->hierarchy = subrequest->report.hierarchy;
+        report->peer_name = subrequest->report.peer_name;
+    }
     if (why_refusal(subrequest))
         keep_refusal(request, *why_refusal(subrequest));
 }

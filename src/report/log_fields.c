@@ -83,6 +83,13 @@ static struct str time_between(struct buf *out, const struct log_token *token, u
     return start ? decimal_time(out, token, end - start, MILLISECOND_DIGITS, 0) : NO_VALUE;
 }
 
+static struct str phase_time(struct buf *out, const struct log_token *token,
+                             const struct record *record, enum phase phase)
+{
+    usec_t time = record->timings.phases[phase];
+    return time ? decimal_time(out, token, time, MILLISECOND_DIGITS, 0) : NO_VALUE;
+}
+
 static struct str date(struct buf *out, const struct log_token *token, usec_t time)
 {
     bool is_local = token->code == CODE_LOCAL_TIME;
@@ -172,6 +179,20 @@ static struct http_url url_of(const struct log_token *token, const struct log_su
     return url ? *url : (struct http_url){.text = record->url, .host = record->host};
 }
 
+/* Squid's own tokens where there are such, and otherwise the cause. A refusal has none. */
+static struct str error_detail(struct buf *out, const struct record *record)
+{
+    const struct record_detail *detail = detail_of(record);
+    if (detail->error_number) {
+        buf_printf(out, "errno=%d", detail->error_number);
+        return buf_str(out);
+    }
+    if (detail->cert_error.len)
+        return detail->cert_error;
+    bool has_failed = record->why.error.len && record_outcome(record->result) != OUTCOME_DENIED;
+    return has_failed ? record->why.cause : NO_VALUE;
+}
+
 static struct labels labels_of(const struct log_subject *subject)
 {
     return subject->facts ? facts_labels(subject->facts) : (struct labels){0};
@@ -220,6 +241,24 @@ struct str log_field_value(const struct log_token *token, const struct log_subje
         return record->why.error;
     case CODE_ERROR_REFERENCE:
         return record->reference;
+    case CODE_ERROR_DETAIL:
+        return error_detail(scratch, record);
+    case CODE_CAUSE:
+        return record->why.cause;
+    case CODE_RULE:
+        return record->why.rule;
+    case CODE_RULE_FILE:
+        return record->why.rule_file;
+    case CODE_RULE_LINE:
+        return record->why.rule_line ? number(scratch, record->why.rule_line) : NO_VALUE;
+    case CODE_LIST:
+        return record->why.list;
+    case CODE_LIST_ENTRY:
+        return record->why.entry;
+    case CODE_NOT_STORED:
+        return record->not_stored;
+    case CODE_ATTEMPTS:
+        return number(scratch, detail->attempts);
 
     case CODE_CLIENT_IP:
         return ip_of(scratch, client);
@@ -263,6 +302,14 @@ struct str log_field_value(const struct log_token *token, const struct log_subje
         return time_between(scratch, token, detail->contact.began, detail->contact.ended);
     case CODE_RESPONSE_TIME:
         return time_between(scratch, token, detail->contact.asked, detail->contact.ended);
+    case CODE_DNS_TIME:
+        return phase_time(scratch, token, record, PHASE_DNS);
+    case CODE_CONNECT_TIME:
+        return phase_time(scratch, token, record, PHASE_CONNECT);
+    case CODE_TLS_TIME:
+        return phase_time(scratch, token, record, PHASE_TLS);
+    case CODE_FIRST_BYTE_TIME:
+        return phase_time(scratch, token, record, PHASE_FIRST_BYTE);
 
     case CODE_USER:
     case CODE_LOGIN:
@@ -332,6 +379,8 @@ struct str log_field_value(const struct log_token *token, const struct log_subje
         if (record->trials)
             trial_log_add_code(scratch, record->trials);
         return buf_str(scratch);
+    case CODE_CERT_ERROR:
+        return detail->cert_error;
     case CODE_TLS_NAME:
         return is_helper ? facts->server_name : record->server_name;
     case CODE_TLS_ACTION:

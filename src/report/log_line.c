@@ -158,6 +158,35 @@ static void add_member(struct buf *out, struct str key, struct str text)
     buf_add_char(out, '"');
 }
 
+static void add_why(struct buf *out, const struct record *record)
+{
+    static const struct str phase_keys[] = {
+        [PHASE_DNS] = STR_INIT(",\"dns_ms\":"),
+        [PHASE_CONNECT] = STR_INIT(",\"connect_ms\":"),
+        [PHASE_TLS] = STR_INIT(",\"tls_ms\":"),
+        [PHASE_FIRST_BYTE] = STR_INIT(",\"first_byte_ms\":"),
+    };
+    const struct record_why *why = &record->why;
+    add_member(out, KEY("rule"), why->rule);
+    add_member(out, KEY("rule_file"), why->rule_file);
+    if (why->rule_line) {
+        buf_add(out, KEY("rule_line"));
+        buf_add_u64(out, why->rule_line);
+    }
+    add_member(out, KEY("list"), why->list);
+    add_member(out, KEY("entry"), why->entry);
+    add_member(out, KEY("error"), why->error);
+    add_member(out, KEY("cause"), why->cause);
+    if (why->server_tried)
+        add_member(out, KEY("server_tried"), str_from(address_format(why->server_tried).text));
+    for (enum phase phase = 0; phase < PHASE_COUNT; phase++) {
+        if (!record->timings.phases[phase])
+            continue;
+        buf_add(out, phase_keys[phase]);
+        add_thousandths(out, not_negative(record->timings.phases[phase]));
+    }
+}
+
 static void add_json(struct buf *out, const struct record *record, struct str url)
 {
     buf_add(out, STR("{\"time\":"));
@@ -197,6 +226,7 @@ static void add_json(struct buf *out, const struct record *record, struct str ur
     add_member(out, KEY("referer"), record->referer);
     add_member(out, KEY("user_agent"), record->user_agent);
     add_member(out, KEY("range"), record->range);
+    add_why(out, record);
     buf_add_char(out, '}');
 }
 

@@ -81,6 +81,7 @@ struct record_detail {
     struct contact contact;
     unsigned server_status; /* 0 if none came */
     int error_number;       /* the errno behind `why.error`, or 0 */
+    struct str cert_error;  /* OpenSSL's name for the certificate's fault behind it */
     unsigned attempts;      /* to reach a server or a peer */
 };
 

@@ -1,5 +1,6 @@
 /* explain: what the proxy does with a URL, and why. */
 #include "admin/commands/command.h"
+#include "admin/commands/contact.h"
 #include "admin/commands/copy.h"
 #include "admin/commands/inquiry.h"
 #include "admin/commands/route.h"
@@ -9,13 +10,14 @@
 #include <inttypes.h>
 #include <math.h>
 
-#define LABEL "%-9s"
+#define LABEL EXPLAIN_LABEL
 
 static const char *const tls_actions[] = {
     [TLS_SPLICE] = "splice", [TLS_BUMP] = "bump", [TLS_TERMINATE] = "terminate"};
 
 enum {
-    MAX_BUMP_FAILURES = 10
+    MAX_BUMP_FAILURES = 10,
+    MAX_USER_LEN = 256,
 };
 
 /* What becomes of the tunnel for an https:// URL. */
@@ -73,12 +75,28 @@ struct doubt {
     const char *needs;       /* NULL if there is no doubt */
 };
 
+/* The first that was consulted, and may go by what the login's helper says of the user. */
+static const struct rule *find_rule_about_groups(const struct internal_request *run)
+{
+    for (const struct rule *rule = run->generation->config->access->first; rule;
+         rule = rule->next) {
+        if (rule->when.needs & ACL_NEEDS_NOTES)
+            return rule;
+        if (rule == run->trace.access.rule)
+            break;
+    }
+    return NULL;
+}
+
 static struct doubt find_doubt(const struct internal_request *run)
 {
     const struct request_trace *trace = &run->trace;
+    if (trace->access.lacks_groups && find_rule_about_groups(run))
+        return (struct doubt){find_rule_about_groups(run),
+                              "the groups of a user who has not logged in since the start"};
+    bool lacks_login = trace->access.wants_login && trace->access.rule && !trace->user.len;
     if (!trace->access.allows)
-        return (struct doubt){trace->access.rule,
-                              trace->access.wants_login && trace->access.rule ? "a login" : NULL};
+        return (struct doubt){trace->access.rule, lacks_login ? "a login" : NULL};
     const struct filter_settings *filter = &run->generation->config->filter;
     const struct rule *rule = filter->reply_access->first;
     while (rule && rule->action->value != VERDICT_DENY)
@@ -169,11 +187,16 @@ static void print_inquiry(struct session *session, const struct inquiry *inquiry
     const struct request_trace *trace = &inquiry->run.trace;
     struct tunnel_finding tunnel;
     const struct target *target = &inquiry->target;
-    session_print(session, LABEL "%.*s %.*s from %s", "Request:", STR_ARG(trace->method),
-                  STR_ARG(trace->url), address_format_ip(&target->facts.client).text);
+    session_print(session, LABEL "%.*s %.*s from %s%s%.*s", "Request:", STR_ARG(trace->method),
+                  STR_ARG(trace->url), address_format_ip(&target->facts.client).text,
+                  trace->user.len ? " as " : "", STR_ARG(trace->user));
     print_access(session, &inquiry->run);
     if (find_tunnel(session, inquiry, &tunnel))
         print_tunnel(session, &tunnel);
+    if (trace->why.list.len)
+        session_print(session, LABEL "%.*s, in %.*s", "Entry:", STR_ARG(trace->why.entry),
+                      STR_ARG(trace->why.list));
+    contact_explain(session, inquiry);
     print_trials(session, &trace->trials);
     if (allowed_hops_are_ruled(session->config)) {
         buf_printf(&session->line, LABEL, "Route:");
@@ -264,7 +287,11 @@ static void write_inquiry(struct session *session, const struct inquiry *inquiry
     json_text(session->json, "server",
               str_from(facts_known_server(&trace->server) ? address_format_ip(&trace->server).text
                                                           : NULL));
+    json_text(session->json, "user", trace->user);
     write_access(session, &inquiry->run);
+    json_text(session->json, "list", trace->why.list.len ? trace->why.list : (struct str){0});
+    json_text(session->json, "entry", trace->why.list.len ? trace->why.entry : (struct str){0});
+    contact_explain(session, inquiry);
     write_tunnel(session->json, find_tunnel(session, inquiry, &tunnel) ? &tunnel : NULL);
     trial_log_write_json(session->json, "trials", &trace->trials);
     route_explain(session, &inquiry->run);
@@ -296,6 +323,18 @@ static void write_inquiry(struct session *session, const struct inquiry *inquiry
     json_close(session->json, '}');
 }
 
+/* As a login's: a helper reads it within one line. */
+static bool read_user(struct session *session, struct str name, struct str *user)
+{
+    if (name.len > MAX_USER_LEN)
+        return error_set(&session->error, "--user takes a name of at most %d bytes", MAX_USER_LEN);
+    for (size_t i = 0; i < name.len; i++)
+        if ((uint8_t)name.data[i] < ' ' || name.data[i] == '\x7f')
+            return error_set(&session->error, "--user takes a name without control characters");
+    *user = name;
+    return true;
+}
+
 bool command_explain(struct session *session, const struct invocation *call)
 {
     struct inquiry inquiry = {0};
@@ -304,6 +343,8 @@ bool command_explain(struct session *session, const struct invocation *call)
         return false;
     if (client && !address_parse_ip(str_from(client), &inquiry.target.facts.client))
         return error_set(&session->error, "--client takes an IP address, not \"%s\"", client);
+    if (!read_user(session, str_from(call->flags[FLAG_USER]), &inquiry.run.trace.user))
+        return false;
     target_find_port(session, &inquiry.target.facts);
     bool ok = inquiry_make(session, &inquiry, !call->flags[FLAG_OFFLINE]);
     if (ok)

@@ -7,6 +7,7 @@
 
 #define INQUIRY_TIME SECONDS(10)
 #define INQUIRY_MAX_BODY MB(64)
+#define EXPLAIN_LABEL "%-9s"
 
 /* All that it points to is in the session's arena or in `run.generation`. */
 struct inquiry {
@@ -25,6 +26,7 @@ struct inquiry {
     struct buf cause;  /* the header, limit or rule behind the reason; may be empty */
 };
 
-/* `inquiry` starts zeroed, but for its target. The origin is asked only if `may_ask` and nothing is
- * stored. False, with an error, if it was cut short. Either way, release `run.generation`. */
+/* `inquiry` starts zeroed, but for its target and any `run.trace.user`. The origin is asked only if
+ * `may_ask` and nothing is stored. False, with an error, if it was cut short. Either way, release
+ * `run.generation`. */
 MUST_CHECK bool inquiry_make(struct session *session, struct inquiry *inquiry, bool may_ask);

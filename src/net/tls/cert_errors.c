@@ -50,3 +50,12 @@ cert_errors cert_errors_named(struct str name)
         found |= (cert_errors)(str_word_index(rows[i].names, name) >= 0) << i;
     return found;
 }
+
+struct str cert_errors_result_name(long result)
+{
+    struct str names = {0};
+    for (size_t i = 0; i < COUNT_OF(rows); i++)
+        if (rows[i].result == result)
+            names = str_from(rows[i].names);
+    return str_cut_word(&names);
+}

@@ -13,3 +13,6 @@ cert_errors cert_errors_of_result(long result);
 
 /* For a name of ours, of OpenSSL's or of Squid's, in any letter case. None if it is unknown. */
 cert_errors cert_errors_named(struct str name);
+
+/* OpenSSL's name for a result, "X509_V_ERR_CERT_HAS_EXPIRED"; empty for one that is not listed. */
+struct str cert_errors_result_name(long result);

@@ -4,8 +4,10 @@
 #include "http/digest_proof.h"
 #include "proxy/acl/acl_lookups.h"
 #include "proxy/acl/helper_line.h"
+#include "proxy/acl/last_logins.h"
 #include "proxy/acl/nonces.h"
 #include "proxy/acl/request_notes.h"
+#include "proxy/request_trace.h"
 
 static size_t helper_for(const struct http_credentials *credentials)
 {
@@ -120,10 +122,37 @@ static void accept_user(struct request *request, struct str user)
     struct request_info *info = &request->info;
     struct findings *findings = &request->acl_lookups->findings;
     info->facts.user = findings->login = user;
-    if (user.len && info->config->acl_needs & ACL_NEEDS_USER_ADDRESSES)
+    if (user.len && info->config->acl_needs & ACL_NEEDS_USER_ADDRESSES && !info->is_dry_run)
         findings->user_addresses =
             user_ips_note(&request_helper_set(request)->user_ips, user, &info->facts.client,
                           info->config->auth.address_ttl);
+}
+
+/* `pairs` are what the helper has said of the user. */
+static void accept_login(struct request *request, struct str user, struct str pairs)
+{
+    accept_user(request, user);
+    request_notes_take_login(request, pairs);
+    if (request->info.config->acl_needs & ACL_NEEDS_NOTES)
+        last_logins_note(user, pairs);
+}
+
+/* For a dry run, which names its user and has no password. */
+static enum io assume_login(struct request *request)
+{
+    const struct request_info *info = &request->info;
+    const struct auth_settings *auth = &info->config->auth;
+    struct str user = info->trace->user, pairs = {0};
+    bool is_basic = request_helper_set(request)->helpers[HELPER_SET_BASIC] &&
+                    !auth->negotiate.process.program && !auth->ntlm.process.program;
+    if (is_basic && !auth->case_sensitive && !put_in_lower_case(&user, &request->arena))
+        return IO_FAILED;
+    accept_user(request, user);
+    if (last_logins_find(user, &request->arena, &pairs))
+        request_notes_take_login(request, pairs);
+    else
+        info->trace->access.lacks_groups = true;
+    return IO_DONE;
 }
 
 static void inherit(struct request *request)
@@ -149,8 +178,7 @@ static enum io check_connection(struct request *request)
     if (outcome != HELPER_ANSWERED) {
         acl_lookups_note_failure(request, outcome);
     } else if (user.len) {
-        accept_user(request, user);
-        request_notes_take_login(request, pairs);
+        accept_login(request, user, pairs);
     }
     return IO_DONE;
 }
@@ -183,6 +211,8 @@ enum io login_check(struct request *request)
         inherit(request);
         return IO_DONE;
     }
+    if (request->info.trace && request->info.trace->user.len)
+        return assume_login(request);
     if (connection_login_applies(request, take_field(request)))
         return check_connection(request);
     if (!lookups->question.len && !prepare_question(request))
@@ -206,10 +236,8 @@ enum io login_check(struct request *request)
         acl_lookups_note_failure(request, outcome);
     else if (reply.result == HELPER_BH)
         DIAG_RARELY("a login failed, since its helper answered BH");
-    if (ok && (is_basic || use_nonce(request))) {
-        accept_user(request, lookups->credentials.user);
-        request_notes_take_login(request, reply.rest);
-    }
+    if (ok && (is_basic || use_nonce(request)))
+        accept_login(request, lookups->credentials.user, reply.rest);
     return IO_DONE;
 }
 

@@ -191,6 +191,7 @@ void registry_write_error(struct buf *out, const struct request *request)
                error_page_title(error));
     if (error->cause)
         buf_printf(&message, ": %s", error->cause);
+    buf_printf(&message, " (reference %s)", error->reference.text);
     oci_write_error(out, registry_error_code(request->pull, error_page_status(error)),
                     buf_str(&message));
     out->failed |= message.failed;

@@ -10,6 +10,7 @@
 #include "proxy/front/client.h"
 #include "proxy/shares/classify.h"
 #include "proxy/steps/dry_run.h"
+#include "proxy/why.h"
 #include "wire/http1.h"
 
 #include <sys/eventfd.h>
@@ -219,6 +220,21 @@ static void settle_class(struct request *request, const struct request_trace *tr
     class_consider(info, &report->class, &facts);
 }
 
+/* The times of a bumped tunnel and of the request inside add up. */
+static void note_why(struct request *request, struct request_trace *trace)
+{
+    why_finish(request);
+    const struct record *record = &request->record;
+    const struct record_why *why = &record->why;
+    trace->why = (struct record_why){.list = trace_keep(trace, why->list),
+                                     .entry = trace_keep(trace, why->entry),
+                                     .error = why->error,
+                                     .cause = trace_keep(trace, why->cause)};
+    trace->tried = request->report.tried;
+    for (enum phase phase = 0; phase < PHASE_COUNT; phase++)
+        trace->timings.phases[phase] += record->timings.phases[phase];
+}
+
 static void note_outcome(struct internal_client *self)
 {
     struct request *request = self->client.request;
@@ -246,6 +262,8 @@ static void note_outcome(struct internal_client *self)
     if (request->error.cause)
         trace->error.cause = arena_strdup(trace->arena, str_from(request->error.cause));
     self->job->timed_out = request->record.ending == ENDING_TIMED_OUT;
+    if (info->is_dry_run)
+        note_why(request, trace);
 }
 
 static void end_request(struct internal_client *self)
@@ -268,6 +286,9 @@ static void close_client(struct client *client)
     struct internal_client *self = CONTAINER_OF(client, struct internal_client, client);
     struct internal_request *job = self->job;
     if (client->request && self->outcome == STEP_WAIT) {
+        const struct stopwatch *stopwatch = &client->request->report.stopwatch;
+        job->cut_in = stopwatch->since ? stopwatch->phase : PHASE_COUNT;
+        job->was_cut = true;
         self->outcome = STEP_BROKEN;
         note_outcome(self);
     }
@@ -293,6 +314,7 @@ static void run(struct task *task)
             note_outcome(self);
             break;
         }
+        note_why(client->request, &self->job->trace);
         end_request(self);
         if (!begin_request(self, false))
             break;

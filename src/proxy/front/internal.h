@@ -7,7 +7,7 @@
 
 /* Its owner's thread may touch only the two atomics from internal_start until internal_finish. */
 struct internal_request {
-    /* Its owner sets these, with `trace.arena` and `trace.may_ask`. */
+    /* Its owner sets these, with `trace.arena`, `trace.may_ask` and `trace.user`. */
     struct http_url url;
     struct address client, local; /* the second is the port that it is taken to arrive on */
     bool is_dry_run;              /* then an https:// URL goes by CONNECT, as a browser's would */
@@ -37,6 +37,8 @@ struct internal_request {
     uint64_t length; /* that the head stated, or LENGTH_UNKNOWN */
     bool is_whole;   /* the body was read to its end */
     bool timed_out;
+    bool was_cut;      /* before its steps were done, */
+    enum phase cut_in; /* during this; PHASE_COUNT for none */
 
     struct worker *worker;
     struct internal_client *running;

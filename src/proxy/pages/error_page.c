@@ -127,8 +127,10 @@ static void add_detail(struct buf *out, const char *label, const char *id, struc
     buf_add(out, STR("</dd>\n"));
 }
 
-/* All that it takes to find the request in a log of any format. */
-static void add_details(struct buf *out, const struct http_error *error,
+/* All that it takes to find the request in a log of any format. The rule tells a user what kind of
+ * exception to ask for. Its file, its list and the entry are for the administrator, since they
+ * would show how the machine is laid out, and what else is blocked. */
+static void add_details(struct buf *out, const struct http_error *error, struct str rule,
                         const struct request_info *request)
 {
     time_t now = loop_wall_time() / SECONDS(1);
@@ -143,11 +145,12 @@ static void add_details(struct buf *out, const struct http_error *error,
                str_from(address_format_ip(&request->logged_client).text));
     add_detail(out, "Your login", "user",
                error->problem == PROBLEM_LOGIN ? STR("") : request->facts.user);
+    add_detail(out, "Rule", "rule", error->problem == PROBLEM_LOGIN ? STR("") : rule);
     add_detail(out, "Administrator", "admin", request->config->filter.pages.admin);
     buf_add(out, STR("</dl>\n"));
 }
 
-void error_page_write(struct buf *out, const struct http_error *error,
+void error_page_write(struct buf *out, const struct http_error *error, struct str rule,
                       const struct request_info *request)
 {
     const struct page *page = &pages[error->problem];
@@ -174,7 +177,7 @@ void error_page_write(struct buf *out, const struct http_error *error,
                          "person who looks after the computers, and show them this:\n"));
     if (error->problem == PROBLEM_NOT_A_PROXY_REQUEST)
         buf_add(out, STR("<p>Its administrators can see <a href=\"/\">the status page</a>.\n"));
-    add_details(out, error, request);
+    add_details(out, error, rule, request);
     buf_printf(out, "<footer>%u %.*s, from webcache on ", status,
                STR_ARG(http_status_reason(status)));
     escape_html(out, request->worker_config->hostname);

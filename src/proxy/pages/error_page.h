@@ -14,6 +14,7 @@ struct str error_page_template(const struct http_error *error);
 /* The same, or the nearest if Squid has none. Empty if there is no error. */
 struct str error_page_name(const struct http_error *error);
 
+/* `rule` is the one that has refused the request, as it is written; or empty. */
 struct request_info;
-void error_page_write(struct buf *out, const struct http_error *error,
+void error_page_write(struct buf *out, const struct http_error *error, struct str rule,
                       const struct request_info *request);

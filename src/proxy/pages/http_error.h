@@ -43,6 +43,7 @@ struct http_error {
     struct str reason; /* for the status line, which is all that apt shows; or empty */
     int number;        /* the errno behind it, or 0 */
     struct error_reference reference;
+    struct str cert_error; /* OpenSSL's name for what is wrong with a certificate; static */
 };
 
 /* Fills `error` and returns false. */

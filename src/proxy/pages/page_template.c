@@ -123,6 +123,9 @@ void page_template_write(struct buf *out, struct str template, struct str name,
 {
     const struct error_pages *pages = &request->info.config->filter.pages;
     struct buf value = {.arena = out->arena};
+    /* Squid's own pages know nothing of a reference, but each has a signature. */
+    const char *reference = request->error.reference.text;
+    bool signs_with_reference = reference[0] && !str_search(template, STR("%r"));
     for (char code; (code = cut_code(out, &template)); value.len = 0) {
         if (code == 'l' || code == 'L')
             buf_add(out, code == 'l' ? pages->stylesheet : pages->text);
@@ -139,6 +142,8 @@ void page_template_write(struct buf *out, struct str template, struct str name,
             buf_add(&value, STR("webmaster"));
         else if (!add_plain(&value, code, request))
             buf_printf(out, "%%%c", code);
+        if ((code == 's' || code == 'S') && signs_with_reference)
+            buf_printf(&value, ", reference %s", reference);
         (code == 'a' ? add_name_as_html : escape_html)(out, buf_str(&value));
     }
     out->failed |= value.failed;

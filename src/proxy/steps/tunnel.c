@@ -107,7 +107,8 @@ static enum step open_tunnel(struct request *request)
 enum step tunnel_connect(struct request *request)
 {
     request->record.result = RESULT_TUNNEL;
-    trace_cache_refusal(&request->info, "HTTPS passes through a tunnel, unseen", NULL);
+    if (request->info.trace)
+        request->info.trace->cache.refusal = "HTTPS passes through a tunnel, unseen";
     if (!request->fetch &&
         !(request->fetch = fetch_new(&request->info, &request->report, request_task(request),
                                      FETCH_FOR_CLIENT, NULL)))
@@ -123,6 +124,8 @@ enum step tunnel_connect(struct request *request)
         fetch_free(request_take_fetch(request));
         return block_or_reply(request);
     }
+    if (request->info.is_dry_run)
+        return STEP_DONE;
     /* A tunnel that was inspected first has been answered already. */
     return request->response.has_begun || respond_established(request) ? open_tunnel(request)
                                                                        : STEP_BROKEN;

@@ -14,6 +14,8 @@
 #include "proxy/upstream/peer_probe.h"
 #include "proxy/upstream/route.h"
 
+#include <openssl/ssl.h>
+
 static enum io secure(struct upstream *upstream, struct tls_client *client, struct str name,
                       cert_errors forgiven, bool offers_http2)
 {
@@ -27,8 +29,11 @@ static enum io secure(struct upstream *upstream, struct tls_client *client, stru
     if (outcome != IO_FAILED)
         return outcome;
     const char *verify_error = tls_client_has_refused(conn) ? tls_client_verify_error(conn) : NULL;
-    return verify_error ? http_error_fail(upstream->error, PROBLEM_CERTIFICATE, verify_error)
-                        : http_error_fail(upstream->error, PROBLEM_TLS, tls_failure(conn));
+    if (!verify_error)
+        return http_error_fail(upstream->error, PROBLEM_TLS, tls_failure(conn));
+    http_error_set(upstream->error, PROBLEM_CERTIFICATE, verify_error);
+    upstream->error->cert_error = cert_errors_result_name(SSL_get_verify_result(tls_ssl(conn)));
+    return IO_FAILED;
 }
 
 static enum io secure_peer(struct upstream *upstream)
@@ -222,9 +227,11 @@ static bool take_failure(struct upstream *upstream)
                                                      : PEER_SILENT;
         peers_note_failure(request_generation(upstream->request)->peers, peer, cause,
                            problem == PROBLEM_CONNECT_TIMEOUT);
-        if (problem != PROBLEM_LOOP)
-            http_error_set(upstream->error,
-                           peer->type == PEER_ORIGIN ? PROBLEM_CONNECT : PROBLEM_NO_ROUTE, cause);
+        if (problem != PROBLEM_LOOP) {
+            upstream->error->problem =
+                peer->type == PEER_ORIGIN ? PROBLEM_CONNECT : PROBLEM_NO_ROUTE;
+            upstream->error->cause = cause;
+        }
         return true;
     }
     if (problem == PROBLEM_PARENT &&

@@ -41,6 +41,21 @@ def test_a_response_is_translated_and_stored(site, ask):
     assert ask("/a?b").response().hit
 
 
+def test_a_stream_is_timed_without_the_connection_that_it_shares(site, ask, start_bumping, proxy):
+    start_bumping(log={"format": "%rm %rp %dt %time::connect %time::tls %time::first_byte"})
+    first = ask("/first")
+    server = site.meet()
+    server.accept().reply()
+    first.response()
+    second = ask("/second")
+    server.accept().reply()
+    second.response()
+
+    lines = [line.split()[1:] for line in proxy.log.wait_for(4) if line.startswith("GET")]
+    assert {path: [time != "-" for time in times] for path, _, *times in lines} == {
+        "/first": [True, True, True], "/second": [False, False, True]}
+
+
 def test_clients_that_come_together_share_one_connection(site, ask):
     clients = [ask(f"/{n}") for n in range(30)]
     server = site.meet()

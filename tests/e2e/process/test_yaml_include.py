@@ -26,7 +26,7 @@ def test_files_merge_in_order_and_a_reload_reads_them_again(origin, proxy, ctl):
     proxy.start("include: 'conf ?d?/main.yaml'\naccess: [allow all]")
 
     assert [proxy.get(url, source=f"127.0.0.{n}").status for n in (1, 2, 3)] == [200, 403, 403]
-    access = ctl.json("explain", "https://127.0.0.1/")["access"]
+    access = ctl.json("explain", "--offline", "https://127.0.0.1/")["access"]
     assert (os.path.normpath(access["file"]), access["line"]) == (
         f"{proxy.folder}/rules/a.yaml", 2)
 
