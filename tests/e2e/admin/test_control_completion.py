@@ -21,7 +21,7 @@ echo "${COMPREPLY[@]}"
     ("webcachectl p", {"purge", "pin"}),
     ("webcachectl -f x.yaml purge --p", {"--pattern"}),
     ("webcachectl status --p", set()),
-    ("webcachectl explain --", {"--client", "--offline", "--json"}),
+    ("webcachectl explain --", {"--client", "--offline", "--user", "--json"}),
     ("webcachectl ca i", {"init"}),
     ("webcachectl ca init --d", {"--domain", "--days"}),
     ("webcachectl ca init --algorithm p", {"p256", "p384"}),

@@ -63,7 +63,7 @@ def test_explain_follows_a_url_into_its_tunnel(https_origin, proxy, ctl, bumping
     assert explain("/", "origin.test", "--client", "127.0.0.2") == (
         "CONNECT", "splice", None, False)
     assert explain("/secret") == ("GET", "bump", "bump me here", None)
-    assert https_origin.connections == 0
+    assert https_origin.connections == 2 and not https_origin.handshakes  # for the two splices
     assert (explain("/")[3], explain("/live")[3]) == (True, False)
     assert https_origin.server_names == ["origin.test"] * 2
 
