@@ -342,5 +342,5 @@ def test_a_template_without_the_reference_gets_it_in_its_signature(proxy, templa
 
 
 def test_a_guess_at_the_status_page_links_to_it(proxy):
-    link = re.search(r'<a href="(.*?)">the status page', proxy.get("/status").text)[1]
+    link = re.search(r'<a href="(.*?)">the status page', proxy.get("/admin").text)[1]
     assert proxy.get(link).status == 200
