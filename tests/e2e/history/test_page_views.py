@@ -68,8 +68,8 @@ def test_each_of_four_questions_takes_three_clicks_at_most(proxy, history, tmp_p
         # What did the cache save this month?
         browser.click("a", "This month")
         browser.shows("#saved", "saved this month")
-        browser.shows("#chart", "From the cache")
-        (saved,), = history.sql("SELECT sum(bytes_sent) FROM requests WHERE finished >= ?"
+        browser.shows("#chart", "In all")
+        (saved,), = history.sql("SELECT total(bytes_sent) FROM requests WHERE finished >= ?"
                                 " AND outcome IN ('hit', 'revalidated')", first * 10**6)
         assert saved == bytes_in(browser.text("#saved strong"))
         assert fits_a_phone(browser)
@@ -97,6 +97,11 @@ def test_each_of_four_questions_takes_three_clicks_at_most(proxy, history, tmp_p
         browser.shows("#chart .legend", "Down 2 hours")
         browser.shows("#by-list", "https://lists.example/ads.txt")
 
+        browser.click("#menu a", "What to do next")
+        browser.click("a", "Month")
+        browser.shows("[data-key='Bump files.packages.example'] pre", "- files.packages.example")
+        assert fits_a_phone(browser)
+
 
 @pytest.mark.isolated
 @pytest.mark.needs("chromium")
@@ -118,6 +123,7 @@ def test_live_views_by_keyboard_keep_the_focus_and_the_selection(dns, origin, pr
     proxy.tunnel(origin.authority).socket.close()
     with page(proxy, tmp_path) as browser:
         browser.shows("#reasons", "HTTPS in a tunnel")
+        assert "p" * 60 in browser.text("#peers")
         assert fits_a_phone(browser)
         browser.click("#menu a", "Requests")
         browser.shows("#no-history", "history.keep_totals and history.keep_requests are none")
@@ -144,8 +150,8 @@ def test_live_views_by_keyboard_keep_the_focus_and_the_selection(dns, origin, pr
 
         # A chart is read with the arrow keys, and a selected figure goes on counting.
         browser.shows("#chart", "In all")
-        while browser.evaluate(f"{FOCUSED}.role") != "slider":
-            browser.press("Tab")
+        eventually(lambda: browser.press("Tab") or browser.evaluate(f"{FOCUSED}.role") == "slider",
+                   "Tab to reach the chart")
         browser.press("ArrowLeft", "ArrowLeft")
         reading = browser.evaluate(f"{FOCUSED}.ariaValueText")
         assert re.match(r"\w+ \d+ \w+, \d\d:00–\d\d:00: 0\xa0B", reading)

@@ -1,6 +1,6 @@
 // Shows the view that the URL names, and keeps it current.
 
-import {here} from "./base/address.js";
+import {amended, here} from "./base/address.js";
 import {ask} from "./base/daemon.js";
 import {find} from "./base/dom.js";
 import {patch} from "./base/patch.js";
@@ -24,8 +24,8 @@ const keptFor = view => view.needsRequests ? "keep_requests" : "keep_totals";
 const hasHistory = view =>
   stats.history.state !== "off" && stats.history[`${keptFor(view)}_seconds`] > 0;
 
-function pageOf({view, terms, visit}) {
-  const now = stats.time, period = periodOf(terms, now, view.period ?? "day");
+function pageOf({terms, visit}) {
+  const now = stats.time, period = periodOf(terms, now, "day");
   return {terms, stats, now, period, answers: visit?.answers};
 }
 
@@ -55,6 +55,9 @@ async function go() {
   const {view: name, terms} = here();
   const isKnown = Object.hasOwn(VIEWS, name) && (!VIEWS[name].needs || terms[VIEWS[name].needs]);
   const key = isKnown ? name : "overview", view = VIEWS[key];
+  // In the URL, so that the view's links carry it on.
+  if (view.period && !terms.period && !terms.since && !terms.until)
+    return location.replace(amended({period: view.period}));
   wanted?.visit?.end();
   const next = wanted = {key, view, terms, hash: location.hash};
   find("main").ariaBusy = "true";

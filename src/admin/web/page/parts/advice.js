@@ -10,18 +10,21 @@ let copied;
 function lines(yaml) {
   // Browsers offer navigator.clipboard only over HTTPS.
   const copy = ({currentTarget}) => {
-    getSelection().selectAllChildren(currentTarget.previousSibling);
+    getSelection().selectAllChildren(currentTarget.nextSibling);
     copied = document.execCommand("copy") ? yaml : null;
     redraw();
   };
-  return element("div.yaml", element("pre", yaml.trimEnd()),
-    element("button", {type: "button", onclick: copy}, copied === yaml ? "Copied" : "Copy"));
+  return element("div.yaml",
+    element("button", {type: "button", onclick: copy}, copied === yaml ? "Copied" : "Copy"),
+    element("pre", {tabindex: 0}, yaml.split(/(?<=\n)/)
+      .map(line => line.startsWith("#") ? element("span.comment", line) : line)));
 }
 
 export function adviceCard({title, sites, requests, bytes_sent, cause, cure, yaml, caveat}) {
   const cost = note(element("b", size(bytes_sent)), ` in ${counted(requests, "request")}`);
   const node = card(null, title, cost, element("div.advice",
-    element("div.prose", element("p", cause), element("p", cure),
+    element("div.prose",
+      element("p", element("b", "Cause. "), cause), element("p", element("b", "Cure. "), cure),
       caveat && element("p.caveat", caveat),
       element("ul.sites", sites.map(site => element("li", subjectLink("site", site))))),
     yaml && lines(yaml)));

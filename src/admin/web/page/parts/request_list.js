@@ -13,10 +13,10 @@ let pointedAt = -Infinity;
 
 // New rows would push away the one that the reader is aiming at, has reached, or is copying.
 export function isBeingRead() {
-  const list = document.querySelector(".requests"), selection = getSelection();
-  return Boolean(list) && (performance.now() - pointedAt < AIMING_MS ||
-    Boolean(list.querySelector(":focus-visible")) ||
-    !selection.isCollapsed && list.contains(selection.anchorNode));
+  const {isCollapsed, anchorNode} = getSelection();
+  return performance.now() - pointedAt < AIMING_MS ||
+    [...document.querySelectorAll(".requests")].some(list =>
+      list.querySelector(":focus-visible") || !isCollapsed && list.contains(anchorNode));
 }
 
 export const liveness = isOpen => isOpen && (isBeingRead()

@@ -11,6 +11,9 @@ export function title(heading, remark, ...controls) {
     element("div", element("h1", {tabindex: -1}, heading), remark && note(remark)), controls);
 }
 
+export const secondTitle = (heading, remark) => element("div.view-title.second", {id: "second"},
+  element("div", element("h2", heading), note(remark)));
+
 function periodChoices(period) {
   const options = Object.entries(PERIODS).map(([name, {label}]) =>
     [label, amended({...periodTerms(), period: name, before: null}), name === period.name]);

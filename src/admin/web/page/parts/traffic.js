@@ -4,7 +4,7 @@ import {address, amended, here, periodTerms} from "../base/address.js";
 import {element} from "../base/dom.js";
 import {OUTCOMES, SERIES} from "../base/outcomes.js";
 import {DAY, HOUR, MINUTE, stepsOf} from "../base/periods.js";
-import {answered, card, choices, note} from "./blocks.js";
+import {answered, card, choices, empty, link, note} from "./blocks.js";
 import {chart} from "./chart.js";
 
 const RECENT_STEPS = 120;
@@ -36,7 +36,10 @@ export function historyChart(answer, {series = SERIES, measure = chosenMeasure()
   const gaps = gapsBetween(answer.runs, kept, Math.min(until, now));
   // A proxy that answers is not down, though it may be unable to write its history.
   const unwritten = gaps.at(-1)?.until === now ? [gaps.pop()] : [];
-  const canZoom = answer.steps.length > 1 && until - since > 2 * HOUR;
+  if (answer.steps.length === 1 && until - since >= HOUR)
+    return empty("Totals of this age are kept only by the hour. ",
+      link(address("requests", {...search, since, until}), "See this hour's requests"), ".");
+  const canZoom = until - since > 2 * HOUR;
   const open = step => {
     const period = periodTerms(step);
     location.hash = canZoom ? amended(period) : address("requests", {...search, ...period});

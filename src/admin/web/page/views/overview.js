@@ -4,11 +4,11 @@ import {toward} from "../base/address.js";
 import {about} from "../base/daemon.js";
 import {element} from "../base/dom.js";
 import {duration, moment, size} from "../base/format.js";
-import {answered, card, empty, link, more, note, panels, table} from "../parts/blocks.js";
+import {answered, card, empty, link, more, panels, table} from "../parts/blocks.js";
 import {figuresOfPeriod, figuresSinceStart} from "../parts/figures.js";
 import {costsTable, plainLabel, reasonTable, topCard, usageTable} from "../parts/rankings.js";
 import * as running from "../parts/running.js";
-import {periodTitle, title} from "../parts/title.js";
+import {periodTitle, secondTitle, title} from "../parts/title.js";
 import {recentTrafficCard, seriesQuestion, trafficCard} from "../parts/traffic.js";
 import {whatIfCard} from "../parts/what_if.js";
 
@@ -72,7 +72,6 @@ export const overview = {
       answers.user?.names > 0 && topCard("user", answers.user, period),
       topCard("site", answers.site, period), reasonsCard(answers.costs, period),
       nextCard(answers.advice, period)),
-    element("div.view-title.second", {id: "since-start"},
-      element("div", element("h2", "Since the start"), note(started(stats)))),
+    secondTitle("Since the start", started(stats)),
     figuresSinceStart(stats, "start-"), runningCards(stats)],
 };

@@ -53,7 +53,8 @@ function draw(kind, {terms, period, answers}) {
     kind === "site" ? [
       panels("why", speedCard, card("costs", "What crossed the uplink", null, answered(costs, () =>
         costs.items.length ? siteCostTable(costs.items) : empty(`Nothing ${period.phrase}.`)))),
-      advice?.items?.map(adviceCard), failures, trafficCard(series, subject), blocked,
+      advice?.items?.filter(each => each.yaml).map(adviceCard),
+      failures, trafficCard(series, subject), blocked,
       panels("tops", KINDS.map(within)),
     ] : [
       trafficCard(series, subject),
