@@ -34,8 +34,8 @@ function draw() {
   const {key, view, terms, visit} = shown, page = pageOf(shown);
   drawFrame(stats, failure, view.name(terms),
     MENU.map(each => [each, VIEWS[each].name(), each === (view.under ?? key)]));
-  patch(find("#view"), visit ? view.draw(page)
-    : view.withoutHistory?.(page) ?? [title(view.name(terms)), noHistoryCard(stats, keptFor(view))]);
+  patch(find("#view"), visit ? view.draw(page) : view.withoutHistory?.(page) ??
+    [title(view.name(terms)), noHistoryCard(stats, keptFor(view))]);
 }
 
 function show(next) {

@@ -27,8 +27,8 @@ export function card(id, title, aside, ...contents) {
 
 export const panels = (id, ...cards) => element("div.panels", {id}, cards);
 
-export const figure = (id, title, value, ...remark) =>
-  element("section.card.figure", {id}, element("h2", title), element("strong", value), note(remark));
+export const figure = (id, title, value, ...remark) => element("section.card.figure", {id},
+  element("h2", title), element("strong", value), note(remark));
 
 // What `draw` makes of an answer of the history, once there is one.
 export function answered(answer, draw) {

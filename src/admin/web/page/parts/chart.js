@@ -99,8 +99,9 @@ export function chart(options) {
   const {id, title, since, until, steps, series, measure, now, down = [], unknown = []} = options;
   const format = MEASURES[measure], x = time => WIDTH * (time - since) / (until - since);
   const across = time => `${(100 * x(time) / WIDTH).toFixed(2)}%`;
-  const band = (style, period) => element(`div.band.${style}`,
-    {style: `left: ${across(period.since)}; width: ${across(since + period.until - period.since)}`});
+  const band = (style, period) => element(`div.band.${style}`, {
+    style: `left: ${across(period.since)}; width: ${across(since + period.until - period.since)}`,
+  });
 
   const isRate = steps.every(step => step.until - step.since < HOUR);
   const heights = steps.map(step => series.map(each =>
@@ -113,7 +114,7 @@ export function chart(options) {
     element("figcaption", element("b", heading), element("ul.legend", values.map(
       ([style, label, value]) => element(`li.key.${style}`, `${label} `, element("b", value))))),
     element("div.scale", {"aria-hidden": "true"}, [top, top / 2, 0].map(value =>
-      element("span", peak && value ? (isRate ? format.rate : format.mark)(value) : !value && "0"))),
+      element("span", value ? peak && (isRate ? format.rate : format.mark)(value) : "0"))),
     element(options.open ? "div.plot.opens" : "div.plot", controls(options, index), {
       tabindex: 0, role: "slider", "aria-label": `${title}, step by step`, "aria-valuemin": 1,
       "aria-valuemax": steps.length, "aria-valuenow": index < 0 ? steps.length : index + 1,

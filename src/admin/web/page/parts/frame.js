@@ -19,7 +19,8 @@ export function drawContact(stats, failure) {
 
 // `menu` is [view, label, isCurrent] for each entry.
 export function drawFrame(stats, failure, name, menu) {
-  document.title = visible(`${failure ? "(No contact) " : ""}${name} · webcache on ${stats.hostname}`);
+  document.title =
+    visible(`${failure ? "(No contact) " : ""}${name} · webcache on ${stats.hostname}`);
   patch(find("#hostname"), stats.hostname);
   patch(find("#about"), `Version ${stats.version} · up ${duration(stats.uptime_seconds)} · ` +
     counted(stats.connections_open, "connection"));

@@ -12,8 +12,8 @@ history:
 export const noHistoryCard = ({history}, key) => card("no-history", "The history is off", null,
   element("div.advice",
     element("div.prose",
-      element("p", `That is because ${history.state === "off" ? history.reason
-        : `history.${key} is none`}.`),
+      element("p", "That is because ",
+        history.state === "off" ? history.reason : `history.${key} is none`, "."),
       element("p", "With it, this page can say who used the bandwidth, why a request was blocked " +
         "and why a site is slow, and its totals outlast a restart."),
       element("p", "To turn it on, make a folder that the proxy's user can write to, name it in " +

@@ -18,7 +18,7 @@ function usageBar(rank, measure, most) {
 }
 
 export function usageTable(kind, ranks, {label = subjectLink, measure = "bytes", extra = []} = {}) {
-  const most = Math.max(...ranks.map(rank => measure === "bytes" ? rank.bytes_sent : rank.requests));
+  const most = Math.max(...ranks.map(rank => rank[measure === "bytes" ? "bytes_sent" : measure]));
   return table([
     [capital(kind), "text", rank => [label(kind, rank.name), usageBar(rank, measure, most)]],
     ["Requests", measure === "bytes" && "wide", rank => count(rank.requests)],

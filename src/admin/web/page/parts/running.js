@@ -15,13 +15,13 @@ function tierGauge(tier) {
       tier.scanning && "rebuilding its index"]);
 }
 
-const historyGauge = history => gauge("History", `${size(history.size)} of ${size(history.max_size)}`,
-  bar({other: history.size / history.max_size}), [
+const historyGauge = history => gauge("History",
+  `${size(history.size)} of ${size(history.max_size)}`, bar({other: history.size / history.max_size}), [
     `${counted(history.requests_written, "single request")} written`,
     history.requests_dropped && `${count(history.requests_dropped)} left out under load`]);
 
-export const storageCard = ({tiers, history}) => card("tiers", "Storage", null, tiers.map(tierGauge),
-  history.state !== "off" && historyGauge(history),
+export const storageCard = ({tiers, history}) => card("tiers", "Storage", null,
+  tiers.map(tierGauge), history.state !== "off" && historyGauge(history),
   tiers.length === 1 && empty("There is no disk tier, so a restart empties the cache."));
 
 function classGauge(each, adaptor) {
@@ -41,10 +41,12 @@ function classGauge(each, adaptor) {
 export function classesCard({classes, adaptor}) {
   return card("classes", "Classes: share against target", null,
     classes.map(each => classGauge(each, adaptor)),
-    classes.some(each => each.share === null) && note("A class that has had a request is measured " +
-      `once ${duration(adaptor.interval_seconds)} and ${counted(adaptor.min_requests, "request")} ` +
-      "have passed since the start, or since the last measurement."),
-    !classes.length && empty("No classes are configured, so all content competes for the same room."));
+    classes.some(each => each.share === null) && note("A class that has had a request is " +
+      `measured once ${duration(adaptor.interval_seconds)} and ` +
+      `${counted(adaptor.min_requests, "request")} have passed since the start, or since the ` +
+      "last measurement."),
+    !classes.length &&
+      empty("No classes are configured, so all content competes for the same room."));
 }
 
 function atMost(seconds, requests) {
@@ -82,7 +84,8 @@ export function refusersCard({refusers, tls_bumped, tls_refusals, time}) {
   return tls_bumped + tls_refusals > 0 && card("tls", "Clients that refuse our certificate", null,
     !refusers.length ? empty("None at present.") : [
       table([
-        ["Client, site and reason", "text", each => `${each.client} for ${each.host}: ${each.reason}`],
+        ["Client, site and reason", "text",
+          each => `${each.client} for ${each.host}: ${each.reason}`],
         ["Refusals", "", each => count(each.count)],
         ["Latest", "", each => `${duration(Math.max(time - each.last, 0))} ago`],
       ], refusers),

@@ -34,7 +34,8 @@ export function timingBar(request) {
     : parts.length ? "Transfer and the rest" : "In the proxy, and sending";
   if (rest > 0 || !parts.length) parts.push(["rest", label, rest]);
   const whole = sum(parts.map(([, , ms]) => ms));
-  const isLong = request.outcome !== "tunnel" && rest >= NOTICEABLE_MS && request.bytes_sent >= LARGE;
+  const isLong =
+    request.outcome !== "tunnel" && rest >= NOTICEABLE_MS && request.bytes_sent >= LARGE;
   return element("div.timing",
     bar(Object.fromEntries(parts.map(([key, , ms]) => [key, whole ? ms / whole : 1]))),
     element("ul.legend", parts.map(([key, label, ms]) =>
@@ -53,8 +54,9 @@ function verdict(phases, own, all) {
   const always = slowest(phases, own, all, "median_ms");
   const phase = always ?? slowest(phases, own, all, "p95_ms");
   if (!phase)
-    return [element("b", "No step on the way to a server is unusually slow."), " The transfer " +
-      "itself is not among them, so open a large request to see how fast it went."];
+    return [element("b", "No step on the way to a server is unusually slow."), own.first_byte.count
+      ? " The transfer is not among them, so open a large request to see how fast it went."
+      : " The proxy saw no answer to time, as it cannot in a tunnel."];
   const [mine, usual] = [own, all].map(each =>
     milliseconds(each[phase.key][always ? "median_ms" : "p95_ms"]));
   return [element("b", `${phase.slow}${always ? "" : " at times"}.`),

@@ -6,7 +6,8 @@ import {counted, moment} from "../base/format.js";
 function listWarning({url, acl, arrived, failing, last_error}) {
   const name = `The list ${url} of the ACL ${acl}`;
   if (!arrived)
-    return `${name} has never arrived, so it matches nothing: ${last_error ?? "it is being fetched"}.`;
+    return `${name} has never arrived, so it matches nothing: ` +
+      `${last_error ?? "it is being fetched"}.`;
   return last_error && `${name} ${failing ? "is not updated:" : "is in use, but"} ${last_error}.`;
 }
 

@@ -21,7 +21,8 @@ const rankCard = (kind, answer) => answer?.names !== 0 &&
 function summary(total, period) {
   const refused = total.outcomes.denied.requests;
   return [`${counted(refused, "request")} blocked ${period.phrase}`,
-    refused > 0 && note(`${percent(refused / total.requests)} of all. Prompts to log in count too.`)];
+    refused > 0 &&
+      note(`${percent(refused / total.requests)} of all. Prompts to log in count too.`)];
 }
 
 export const blocked = {

@@ -59,7 +59,8 @@ function draw(kind, {terms, period, answers}) {
     ] : [
       trafficCard(series, subject),
       panels("sites-asked", within("site"), answers.refused?.names > 0 &&
-        card("refused", "Blocked sites", null, refusalTable("site", answers.refused.items, subject))),
+        card("refused", "Blocked sites", null,
+          refusalTable("site", answers.refused.items, subject))),
       blocked, failures, panels("tops", within("client"), within("user"), speedCard),
     ],
     card("latest", "Latest requests", [liveness(period.isOpen), more(search(), "All")],
