@@ -43,8 +43,13 @@ bool access_allows_server(const struct request_info *request, const struct addre
 
 bool access_would_allow_server(const struct request_info *request, const struct address *server)
 {
-    return !is_out_of_bounds(request, server) &&
-           (!request->access_needs_server || judge(request, server, &ACCESS_CURSOR, NULL));
+    const struct rule *rule = NULL;
+    bool allows = !is_out_of_bounds(request, server) &&
+                  (!request->access_needs_server || judge(request, server, &ACCESS_CURSOR, &rule));
+    /* A request that goes on to a parent is not judged again. */
+    if (allows && rule)
+        why_note_allowed(request, rule);
+    return allows;
 }
 
 bool access_allows_stored(const struct request_info *request, const struct address *origin)

@@ -105,7 +105,7 @@ def test_a_tunnel_is_connected_and_timed_but_carries_nothing(server, proxy, ctl,
 
 
 @pytest.mark.parametrize("action", [None, "splice", "bump"])
-def test_a_site_that_cannot_be_reached_is_not_just_allowed(proxy, ctl, closed_port, bumping, action):
+def test_an_unreachable_site_is_not_just_allowed(proxy, ctl, closed_port, bumping, action):
     proxy.start(**{"tls": bumping(f"{action} all")} if action else {})
     for host, error, cause in [("none.test", "ERR_DNS_FAIL", "could not be resolved"),
                                ("origin.test", "ERR_CONNECT_FAIL", "Connection refused")]:

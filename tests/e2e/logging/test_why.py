@@ -54,6 +54,13 @@ def test_an_address_that_is_refused_does_not_speak_for_one_that_is_allowed(origi
     assert logged(proxy, "rule", "entry") == ("allow all", None)
 
 
+def test_a_request_through_a_parent_has_its_rule(origin, parent, proxy):
+    proxy.start(log=JSON, peers=[parent.entry], acls={"far": {"dst": "127.0.0.9"}},
+                access=["deny far", "allow all"])
+    proxy.get(origin.url())
+    assert logged(proxy, "peer", "rule") == ("parent", "allow all")
+
+
 def test_a_refusal_names_the_list_and_its_entry(proxy):
     ads = proxy.write("ads", "one.test\n.ads.test\n")
     more = proxy.write("more", "*.one.test\n")
@@ -336,7 +343,7 @@ def test_a_block_page_gives_the_rule_but_no_file_or_entry(proxy):
 def test_a_template_without_the_reference_gets_it_in_its_signature(proxy, template):
     (proxy.folder / "pages").mkdir()
     proxy.write("pages/ERR_ACCESS_DENIED", template)
-    proxy.start(log=JSON, access=["deny all"], error_pages={"directory": str(proxy.folder / "pages")})
+    proxy.start(log=JSON, access=["deny all"], error_pages={"directory": proxy.folder / "pages"})
     text = proxy.get("http://a.test/").text
     assert text.count(logged(proxy, "reference")[0]) == 1
 
