@@ -50,6 +50,8 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/drain.c \
 	src/admin/commands/explain.c \
 	src/admin/commands/fetch.c \
+	src/admin/commands/flag_values.c \
+	src/admin/commands/flag_values.h \
 	src/admin/commands/inquiry.c \
 	src/admin/commands/inquiry.h \
 	src/admin/commands/list.c \
@@ -62,13 +64,19 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/pin.c \
 	src/admin/commands/preload.c \
 	src/admin/commands/preload.h \
+	src/admin/commands/printable.c \
+	src/admin/commands/printable.h \
 	src/admin/commands/purge.c \
 	src/admin/commands/route.c \
 	src/admin/commands/route.h \
 	src/admin/commands/service.c \
+	src/admin/commands/sheet.c \
+	src/admin/commands/sheet.h \
 	src/admin/commands/status.c \
 	src/admin/commands/target.c \
 	src/admin/commands/target.h \
+	src/admin/commands/top.c \
+	src/admin/commands/top.h \
 	src/admin/commands/update_lists.c \
 	src/admin/web/backfill.c \
 	src/admin/web/backfill.h \

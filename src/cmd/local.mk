@@ -16,5 +16,10 @@ webcachectl_SOURCES = \
 	src/cmd/ctl/replay.c \
 	src/cmd/ctl/replay.h \
 	src/cmd/ctl/replay_print.c \
+	src/cmd/ctl/terminal.c \
+	src/cmd/ctl/terminal.h \
+	src/cmd/ctl/top.c \
+	src/cmd/ctl/top.h \
+	src/cmd/ctl/top_draw.c \
 	src/cmd/ctl/urls.c \
 	src/cmd/ctl/webcachectl.h

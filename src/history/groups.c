@@ -34,6 +34,15 @@ struct group *groups_provide(struct groups *groups, struct str key, bool may_add
     return group;
 }
 
+void *groups_item(struct groups *groups, struct str key, size_t most, struct str otherwise)
+{
+    bool has_room = groups_count(groups) < most;
+    struct group *group = groups_provide(groups, key, has_room);
+    if (!group && !has_room)
+        group = groups_provide(groups, otherwise, true);
+    return group ? group->item : NULL;
+}
+
 void groups_clear(struct groups *groups)
 {
     table_free(&groups->table);

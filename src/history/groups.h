@@ -26,6 +26,10 @@ struct group *groups_find(const struct groups *groups, struct str key);
 /* Likewise, but adds a zeroed one, if `may_add` and there is memory. */
 MUST_CHECK struct group *groups_provide(struct groups *groups, struct str key, bool may_add);
 
+/* The item for `key`, or for `otherwise` once there are `most` groups. NULL if memory is short. */
+MUST_CHECK void *groups_item(struct groups *groups, struct str key, size_t most,
+                             struct str otherwise);
+
 static inline size_t groups_count(const struct groups *groups)
 {
     return groups->table.count;

@@ -56,6 +56,8 @@ enum history_order {
     HISTORY_BY_FAILURES,
 };
 
+uint64_t history_sum_weight(const struct history_sum *sum, enum history_order order);
+
 struct history_ranking {
     enum history_dimension dimension;
     struct period period;
@@ -124,6 +126,7 @@ struct history_request {
     usec_t finished; /* no two have the same, so it is the request's ID too */
     usec_t elapsed;
     enum outcome outcome;
+    bool has_failed; /* as history_sum counts failures */
     unsigned status;
     uint64_t bytes_sent, bytes_received;
     struct str result; /* "TCP_MISS_ABORTED" */

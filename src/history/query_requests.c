@@ -75,6 +75,7 @@ static void read_request(struct history_reader *reader, usec_t id, struct histor
         .finished = id,
         .elapsed = sqlite3_column_int64(row, COLUMN_ELAPSED),
         .outcome = history_outcome_named(sql_column_text(row, COLUMN_OUTCOME)),
+        .has_failed = sql_column_count(row, COLUMN_FAILED),
         .status = (unsigned)sql_column_count(row, COLUMN_STATUS),
         .bytes_sent = sql_column_count(row, COLUMN_BYTES_SENT),
         .bytes_received = sql_column_count(row, COLUMN_BYTES_RECEIVED),

@@ -146,7 +146,7 @@ static bool contains_nocase(struct str text, struct str part)
     return false;
 }
 
-static uint64_t weight_of(const struct history_sum *sum, enum history_order order)
+uint64_t history_sum_weight(const struct history_sum *sum, enum history_order order)
 {
     return order == HISTORY_BY_BYTES      ? traffic_all(sum->traffic.bytes)
            : order == HISTORY_BY_REQUESTS ? traffic_all(sum->traffic.requests)
@@ -178,8 +178,8 @@ static struct weighed *sort_groups(struct history_reader *reader, const struct g
         return NULL;
     size_t count = 0;
     for (const struct group *group = groups->first; group; group = group->next)
-        sorted[count++] =
-            (struct weighed){weight_of((const struct history_sum *)group->item, order), group};
+        sorted[count++] = (struct weighed){
+            history_sum_weight((const struct history_sum *)group->item, order), group};
     qsort(sorted, count, sizeof *sorted, compare_weighed);
     return sorted;
 }
@@ -188,12 +188,9 @@ static struct weighed *sort_groups(struct history_reader *reader, const struct g
 static void add_to_group(struct history_reader *reader, struct groups *groups, struct str key,
                          struct str otherwise, sqlite3_stmt *row, enum outcome outcome)
 {
-    bool has_room = groups_count(groups) < MAX_NAMES;
-    struct group *group = groups_provide(groups, key, has_room);
-    if (!group && !has_room)
-        group = groups_provide(groups, otherwise, true);
-    if (group)
-        add_row((struct history_sum *)group->item, row, outcome);
+    struct history_sum *sum = groups_item(groups, key, MAX_NAMES, otherwise);
+    if (sum)
+        add_row(sum, row, outcome);
     else
         sql_fail(&reader->sql, SQLITE_NOMEM, "out of memory");
 }

@@ -6,6 +6,8 @@ libwebcache_a_SOURCES += \
 	src/proxy/laxity.h \
 	src/proxy/log.c \
 	src/proxy/log.h \
+	src/proxy/meter.c \
+	src/proxy/meter.h \
 	src/proxy/reply.c \
 	src/proxy/reply.h \
 	src/proxy/reply_rules.c \

@@ -3,6 +3,7 @@
 #include "history/lane.h"
 #include "proxy/acl/request_notes.h"
 #include "proxy/downloads/registry_pull.h"
+#include "proxy/meter.h"
 #include "proxy/why.h"
 #include "report/trial_log.h"
 
@@ -138,6 +139,7 @@ void request_log(struct request *request)
     record->hierarchy = report->hierarchy;
     record->peer = report->peer_name;
     counters_add_record(&info->worker->counters, record);
+    meter_note_end(request);
     if (record->trials)
         trial_log_count(&info->worker->counters, record->trials);
     if (record->unlogged)

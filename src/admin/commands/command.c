@@ -25,6 +25,18 @@ const struct flag_info flag_table[FLAG_COUNT] = {
     [FLAG_FORCE] = {.name = "force"},
     [FLAG_SINCE] = {"since", .value = "TIME"},
     [FLAG_UNTIL] = {"until", .value = "TIME"},
+    [FLAG_BY] = {"by", .value = "WHAT"},
+    [FLAG_SITE] = {"site", .value = "HOST"},
+    [FLAG_OUTCOME] = {"outcome", .value = "OUTCOME"},
+    [FLAG_BLOCKED] = {.name = "blocked"},
+    [FLAG_FAILED] = {.name = "failed"},
+    [FLAG_WHY] = {.name = "why"},
+    [FLAG_SORT] = {"sort", .value = "ORDER"},
+    [FLAG_LIMIT] = {"limit", 'n', "COUNT"},
+    [FLAG_CSV] = {.name = "csv"},
+    [FLAG_CLOSE] = {.name = "close"},
+    [FLAG_INTERVAL] = {"interval", .value = "DURATION"},
+    [FLAG_SAMPLES] = {"samples", .value = "COUNT"},
 };
 
 const struct command commands[] = {
@@ -51,8 +63,16 @@ const struct command commands[] = {
      "say what costs most, and what would cure it", .run = command_advice, .max_operands = 1,
      .flags = FLAG_BIT(FLAG_SINCE) | FLAG_BIT(FLAG_UNTIL)},
     {"classes", "", "show each class against its target", .run = command_classes, .is_quick = true},
-    {"connections", "", "list the open client connections", .run = command_connections,
+    {"connections", "[--close] [ID...] [--user NAME] [--client ADDRESS] [--csv]",
+     "list the open client connections, or close some", .run = command_connections,
+     .max_operands = SIZE_MAX,
+     .flags =
+         FLAG_BIT(FLAG_CLOSE) | FLAG_BIT(FLAG_USER) | FLAG_BIT(FLAG_CLIENT) | FLAG_BIT(FLAG_CSV),
      .is_quick = true},
+    {"top", "[--sort bytes|requests] [--interval DURATION]\n[--samples COUNT] [--limit COUNT]",
+     "watch the busiest clients, users and sites", .run = command_top,
+     .flags = FLAG_BIT(FLAG_SORT) | FLAG_BIT(FLAG_INTERVAL) | FLAG_BIT(FLAG_SAMPLES) |
+              FLAG_BIT(FLAG_LIMIT)},
     {"reload", "", "read the configuration again", .run = command_reload},
     {"update-lists", "[--force] [ACL | URL]...", "fetch the subscribed lists now",
      .run = command_update_lists, .max_operands = SIZE_MAX, .flags = FLAG_BIT(FLAG_FORCE)},
@@ -127,10 +147,15 @@ static bool check_usage(const struct invocation *call, struct error *error)
     for (enum flag flag = 0; flag < FLAG_COUNT; flag++)
         if (call->flags[flag] && !flag_table[flag].help && !(command->flags & FLAG_BIT(flag)))
             return error_set(error, "%s does not take --%s", command->name, flag_table[flag].name);
+    if (call->flags[FLAG_CSV] && call->flags[FLAG_JSON])
+        return error_set(error, "give either --csv or --json");
     if (call->operand_count >= command->min_operands &&
         call->operand_count <= command->max_operands)
         return true;
-    return error_set(error, "usage: webcachectl %s %s", command->name, command->synopsis);
+    error_set(error, "usage: webcachectl %s %s", command->name, command->synopsis);
+    for (char *end = error->text; (end = strchr(end, '\n'));)
+        *end = ' ';
+    return false;
 }
 
 bool command_parse(const char **words, size_t count, struct invocation *call, struct error *error)

@@ -26,6 +26,18 @@ enum flag {
     FLAG_FORCE,
     FLAG_SINCE,
     FLAG_UNTIL,
+    FLAG_BY,
+    FLAG_SITE,
+    FLAG_OUTCOME,
+    FLAG_BLOCKED,
+    FLAG_FAILED,
+    FLAG_WHY,
+    FLAG_SORT,
+    FLAG_LIMIT,
+    FLAG_CSV,
+    FLAG_CLOSE,
+    FLAG_INTERVAL,
+    FLAG_SAMPLES,
     FLAG_COUNT,
 };
 
@@ -53,8 +65,8 @@ struct session;
 typedef bool command_fn(struct session *session, const struct invocation *call);
 
 struct command {
-    const char *name, *synopsis, *help;
-    command_fn *run; /* NULL if webcachectl carries it out itself */
+    const char *name, *synopsis, *help; /* a synopsis may have several lines */
+    command_fn *run;                    /* NULL if webcachectl carries it out itself */
     size_t min_operands, max_operands;
     uint64_t flags; /* beyond those that every command takes */
     bool is_quick;  /* it has nothing slow to wait for, so a long silence means a stuck daemon */
@@ -73,3 +85,4 @@ command_fn command_status, command_list, command_purge, command_fetch, command_p
     command_upgrade, command_drain, command_resume, command_dns_records;
 command_fn command_advice;
 command_fn command_update_lists;
+command_fn command_top, command_report, command_requests, command_forget;

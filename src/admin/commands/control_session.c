@@ -2,10 +2,9 @@
 
 #include "admin/commands/command.h"
 #include "admin/commands/control_socket.h"
+#include "admin/commands/printable.h"
 #include "base/file.h"
 #include "base/mem.h"
-#include "base/percent.h"
-#include "base/text.h"
 #include "base/thread.h"
 #include "proxy/server/acceptor.h"
 #include "proxy/server/config_generation.h"
@@ -41,7 +40,7 @@ static bool await_reader(struct session *session)
     return reads;
 }
 
-static void flush(struct session *session)
+void session_flush(struct session *session)
 {
     struct str rest = buf_str(&session->unsent);
     while (rest.len && !session->unsent.failed) {
@@ -54,43 +53,13 @@ static void flush(struct session *session)
     session->unsent.len = 0;
 }
 
-/* C0 and C1 controls, and those that reorder or break the text around them. */
-static bool is_control(uint32_t code)
-{
-    return code < ' ' || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
-           (code >= 0x2066 && code <= 0x2069);
-}
-
-static uint32_t code_point(struct str sequence)
-{
-    uint32_t code = (uint8_t)sequence.data[0] & (sequence.len == 1 ? 0xffU : 0x7fU >> sequence.len);
-    for (size_t i = 1; i < sequence.len; i++)
-        code = code << 6 | ((uint8_t)sequence.data[i] & 0x3fU);
-    return code;
-}
-
-static void add_printable(struct buf *out, struct str text, bool json)
-{
-    while (text.len) {
-        size_t len = text_utf8_len(text);
-        struct str character = str_take(text, MAX(len, 1));
-        if (len && !is_control(code_point(character)))
-            buf_add(out, character);
-        else if (len && json)
-            buf_printf(out, "\\u%04x", code_point(character));
-        else
-            percent_encode(out, character, &percent_all);
-        text = str_skip(text, character.len);
-    }
-}
-
 static void send_line(struct session *session, enum control_line kind, struct str text)
 {
     buf_add_char(&session->unsent, (char)kind);
-    add_printable(&session->unsent, text, session->json && kind == CONTROL_OUTPUT);
+    printable_add(&session->unsent, text, session->json && kind == CONTROL_OUTPUT);
     buf_add_char(&session->unsent, '\n');
     if (kind != CONTROL_OUTPUT || session->unsent.len >= CHUNK)
-        flush(session);
+        session_flush(session);
 }
 
 void session_end_line(struct session *session)

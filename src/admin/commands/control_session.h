@@ -74,6 +74,9 @@ void session_say(struct session *session, enum control_line kind, const char *fo
 #define session_print(session, ...) session_say(session, CONTROL_OUTPUT, __VA_ARGS__)
 #define session_warn(session, ...) session_say(session, CONTROL_MESSAGE, __VA_ARGS__)
 
+/* Sends all output so far. */
+void session_flush(struct session *session);
+
 /* Opens a JSON object on a new line, so that a long list is sent as it is written. */
 void session_open_row(struct session *session);
 

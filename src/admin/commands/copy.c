@@ -41,6 +41,18 @@ struct units_text copy_format_time(usec_t time)
     return out;
 }
 
+struct units_text copy_format_delay(usec_t time)
+{
+    struct units_text out;
+    if (time >= MINUTES(1))
+        return copy_format_time(time);
+    if (time >= SECONDS(1))
+        snprintf(out.text, sizeof out.text, "%.1fs", clock_in_seconds(time));
+    else
+        snprintf(out.text, sizeof out.text, "%.*fms", time < MILLISECONDS(10), (double)time / 1000);
+    return out;
+}
+
 void copy_add_notes(struct buf *out, const struct listing *listing, const char *separator)
 {
     if (listing->pinned)

@@ -14,6 +14,9 @@ const char *copy_tiers(const struct listing *listing);
 /* To the nearest unit or two: "45s", "9m59s", "3d4h". The sign is dropped. */
 struct units_text copy_format_time(usec_t time);
 
+/* Finer below a minute: "0.4ms", "250ms", "3.2s". */
+struct units_text copy_format_delay(usec_t time);
+
 /* Appends whatever else there is to say, each part after `separator`. */
 void copy_add_notes(struct buf *out, const struct listing *listing, const char *separator);
 

@@ -1,6 +1,7 @@
 /* Sends a command to the daemon, and prints its answer. */
 #include "admin/commands/control_socket.h"
 #include "base/buf.h"
+#include "base/file.h"
 #include "cmd/ctl/webcachectl.h"
 
 #include <errno.h>
@@ -11,7 +12,6 @@
 
 #define ERASE_LINE "\r\033[K"
 
-#define QUICK_PATIENCE SECONDS(20)
 #define PROGRESS_INTERVAL SECONDS(10) /* where a line cannot be erased */
 
 static void write_request(struct buf *out, const struct invocation *call)
@@ -35,10 +35,11 @@ static void send_request(int fd, struct str request)
 }
 
 struct screen {
-    bool erases;         /* stderr is a terminal */
-    bool has_output;     /* and so is stdout */
-    bool progress_shows; /* on a line that has no end */
-    usec_t progress_at;  /* when a line of it is next due, unless it erases */
+    bool erases;          /* stderr is a terminal */
+    bool has_output;      /* and so is stdout */
+    const char *line_end; /* of output */
+    bool progress_shows;  /* on a line that has no end */
+    usec_t progress_at;   /* when a line of it is next due, unless it erases */
 };
 
 static void print_progress(struct screen *screen, const char *text)
@@ -60,7 +61,7 @@ static void print_line(struct screen *screen, enum control_line kind, const char
         screen->progress_shows = false;
     }
     if (kind == CONTROL_OUTPUT)
-        puts(text);
+        printf("%s%s", text, screen->line_end);
     else
         fflush(stdout);
     if (kind == CONTROL_MESSAGE)
@@ -69,9 +70,13 @@ static void print_line(struct screen *screen, enum control_line kind, const char
         print_progress(screen, text);
 }
 
-static bool print_answer(FILE *answer, const struct command *command, struct error *error)
+static bool print_answer(FILE *answer, const struct invocation *call, struct error *error)
 {
+    const struct command *command = call->command;
+    if (command->run == command_top)
+        setlinebuf(stdout); /* each sample is wanted as it comes */
     struct screen screen = {
+        .line_end = call->flags[FLAG_CSV] ? "\r\n" : "\n",
         .erases = isatty(STDERR_FILENO),
         .has_output = isatty(STDOUT_FILENO),
         .progress_at = command->logs_progress ? clock_monotonic() + PROGRESS_INTERVAL : INT64_MAX};
@@ -104,25 +109,39 @@ static bool explain_silence(const char *path, struct error *error)
     return error_set(error, "cannot reach the daemon at %s: %m%s", path, advice);
 }
 
-bool ask_daemon(const char *socket_path, const struct invocation *call, struct error *error)
+int ask_send(const char *socket_path, const struct invocation *call, struct error *error)
 {
     int fd = control_socket_connect(socket_path, 0);
+    if (fd < 0) {
+        explain_silence(socket_path, error);
+        return -1;
+    }
+    struct buf request = {0};
+    write_request(&request, call);
+    if (request.failed) {
+        fd = file_close(fd);
+        error_set(error, "out of memory");
+    } else {
+        send_request(fd, buf_str(&request));
+    }
+    buf_free(&request);
+    return fd;
+}
+
+bool ask_daemon(const char *socket_path, const struct invocation *call, struct error *error)
+{
+    int fd = ask_send(socket_path, call, error);
     if (fd < 0)
-        return explain_silence(socket_path, error);
+        return false;
     struct timeval patience = {.tv_sec = QUICK_PATIENCE / SECONDS(1)};
     if (call->command->is_quick)
         setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    struct buf request = {0};
-    write_request(&request, call);
-    FILE *answer = request.failed ? NULL : fdopen(fd, "r");
-    if (answer)
-        send_request(fd, buf_str(&request));
-    buf_free(&request);
+    FILE *answer = fdopen(fd, "r");
     if (!answer) {
         close(fd);
         return error_set(error, "out of memory");
     }
-    bool ok = print_answer(answer, call->command, error);
+    bool ok = print_answer(answer, call, error);
     fclose(answer);
     return ok;
 }

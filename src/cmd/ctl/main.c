@@ -16,8 +16,10 @@ enum {
 static void print_command(FILE *out, const struct command *command)
 {
     fprintf(out, "  %-13s%s\n", command->name, command->help);
-    if (*command->synopsis)
-        fprintf(out, "  %-13s  %s %s\n", "", command->name, command->synopsis);
+    for (struct str rest = str_from(command->synopsis); rest.len;) {
+        struct str line = str_cut(&rest, '\n');
+        fprintf(out, "  %-13s  %s %.*s\n", "", command->name, STR_ARG(line));
+    }
 }
 
 static void print_help(FILE *out)
@@ -83,6 +85,8 @@ static bool run(struct invocation *call, struct arena *arena, struct error *erro
         return false;
     if (call->command->flags & FLAG_BIT(FLAG_INPUT) && !gather_urls(call, arena, error))
         return false;
+    if (top_is_live(call))
+        return top_watch(socket_path, call, error);
     return ask_daemon(socket_path, call, error);
 }
 

@@ -4,6 +4,9 @@
 #include "admin/commands/command.h"
 #include "base/buf.h"
 
+/* For an answer that has nothing slow to wait for. */
+#define QUICK_PATIENCE SECONDS(20)
+
 /* Replaces fetch's files, and its standard input, with the URLs that they list. */
 MUST_CHECK bool gather_urls(struct invocation *call, struct arena *arena, struct error *error);
 
@@ -11,6 +14,16 @@ MUST_CHECK bool gather_urls(struct invocation *call, struct arena *arena, struct
  * has said why. */
 MUST_CHECK bool ask_daemon(const char *socket_path, const struct invocation *call,
                            struct error *error);
+
+/* Only sends it. Returns the descriptor on which the answer comes, or -1. */
+MUST_CHECK int ask_send(const char *socket_path, const struct invocation *call,
+                        struct error *error);
+
+/* Whether this is a `top` that is to fill the terminal, as top_watch does until it is told to end.
+ */
+bool top_is_live(const struct invocation *call);
+MUST_CHECK bool top_watch(const char *socket_path, const struct invocation *call,
+                          struct error *error);
 
 MUST_CHECK bool import_squid(const struct invocation *call, struct arena *arena,
                              struct error *error);

@@ -4,8 +4,9 @@ import struct
 
 import hpack
 
+from .client import Client
 from .content import KB
-from .wire import CutShort, encode
+from .wire import CutShort, Wire, encode
 
 PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 DATA, HEADERS, PRIORITY, RST_STREAM, SETTINGS, _, PING, GOAWAY, WINDOW_UPDATE, CONTINUATION = (
@@ -28,6 +29,15 @@ def pairs(fields):
         name, _, value = line.partition(": ")
         return name.lower(), value
     return [pair(field) if isinstance(field, str) else field for field in fields]
+
+
+def inside(stream):
+    """A Client whose socket is a tunnel."""
+    assert stream.status == 200
+    client = Client.__new__(Client)
+    Wire.__init__(client, stream)
+    client._method = client._site = None
+    return client
 
 
 class Stream:

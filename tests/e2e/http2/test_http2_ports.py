@@ -3,9 +3,8 @@ import pytest
 
 from harness import FRESH, MB, Client, File, noise, reply, together
 from harness.helpers import Helper, basic
-from harness.http2 import BOTH, CONNECT_ERROR, MAX_STREAMS, Http2
+from harness.http2 import BOTH, CONNECT_ERROR, MAX_STREAMS, Http2, inside
 from harness.squid import start_with
-from harness.wire import Wire
 
 
 @pytest.fixture
@@ -18,15 +17,6 @@ def enter_port(proxy, public_ca):
         client = proxy.connect().start_tls("proxy.test", public_ca, alpn=BOTH)
         return Http2(client, f"proxy.test:{proxy.port}")
     return connect
-
-
-def inside(stream):
-    """A Client whose socket is a tunnel."""
-    assert stream.status == 200
-    client = Client.__new__(Client)
-    Wire.__init__(client, stream)
-    client._method = client._site = None
-    return client
 
 
 def test_it_serves_other_sites_and_its_own_pages(origin, https_origin, enter_port, public_ca):
