@@ -32,6 +32,8 @@ libwebcache_a_SOURCES += \
 	src/admin/upgrade.h \
 	src/admin/watchdog.c \
 	src/admin/watchdog.h \
+	src/admin/commands/breakdown.c \
+	src/admin/commands/breakdown.h \
 	src/admin/commands/classes.c \
 	src/admin/commands/command.c \
 	src/admin/commands/command.h \
@@ -52,6 +54,7 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/fetch.c \
 	src/admin/commands/flag_values.c \
 	src/admin/commands/flag_values.h \
+	src/admin/commands/forget.c \
 	src/admin/commands/inquiry.c \
 	src/admin/commands/inquiry.h \
 	src/admin/commands/list.c \
@@ -67,8 +70,14 @@ libwebcache_a_SOURCES += \
 	src/admin/commands/printable.c \
 	src/admin/commands/printable.h \
 	src/admin/commands/purge.c \
+	src/admin/commands/report.c \
+	src/admin/commands/report.h \
+	src/admin/commands/report_summary.c \
+	src/admin/commands/requests.c \
 	src/admin/commands/route.c \
 	src/admin/commands/route.h \
+	src/admin/commands/search_terms.c \
+	src/admin/commands/search_terms.h \
 	src/admin/commands/service.c \
 	src/admin/commands/sheet.c \
 	src/admin/commands/sheet.h \

@@ -43,6 +43,12 @@ void *groups_item(struct groups *groups, struct str key, size_t most, struct str
     return group ? group->item : NULL;
 }
 
+int groups_compare_keys(struct str a, struct str b)
+{
+    int order = a.len && b.len ? memcmp(a.data, b.data, MIN(a.len, b.len)) : 0;
+    return order ? order : (a.len > b.len) - (a.len < b.len);
+}
+
 void groups_clear(struct groups *groups)
 {
     table_free(&groups->table);

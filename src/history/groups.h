@@ -35,5 +35,8 @@ static inline size_t groups_count(const struct groups *groups)
     return groups->table.count;
 }
 
+/* By their bytes, as strcmp does: the order of groups that weigh the same. */
+int groups_compare_keys(struct str a, struct str b);
+
 /* Empties it. The groups last as long as the arena. */
 void groups_clear(struct groups *groups);

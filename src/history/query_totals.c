@@ -164,9 +164,7 @@ static int compare_weighed(const void *left, const void *right)
     const struct weighed *a = left, *b = right;
     if (a->weight != b->weight)
         return a->weight < b->weight ? 1 : -1;
-    struct str x = a->group->key, y = b->group->key;
-    int order = memcmp(x.data, y.data, MIN(x.len, y.len));
-    return order ? order : (x.len > y.len) - (x.len < y.len);
+    return groups_compare_keys(a->group->key, b->group->key);
 }
 
 /* The groups, each of a history_sum, with the heaviest first. NULL after a failure. */

@@ -59,6 +59,12 @@ void ranking_add(struct ranking *ranking, struct str name, uint64_t weight,
         add(ranking, place_of(ranking, hash_keyed(name) | 1, name), weight, tally);
 }
 
+void ranking_remove(struct ranking *ranking, size_t place)
+{
+    ranking->tags[place] = ranking->weights[place] = 0;
+    ranking->ranks[place] = (struct rank){0};
+}
+
 void ranking_move(struct ranking *to, struct ranking *from)
 {
     for (size_t i = 0; i < RANKING_SIZE; i++) {

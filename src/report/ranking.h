@@ -35,6 +35,9 @@ struct ranking {
 void ranking_add(struct ranking *ranking, struct str name, uint64_t weight,
                  const struct rank_tally *tally);
 
+/* Wipes the entry at a place below RANKING_SIZE. */
+void ranking_remove(struct ranking *ranking, size_t place);
+
 /* Adds all of `from` to `to`, and empties it. */
 void ranking_move(struct ranking *to, struct ranking *from);
 

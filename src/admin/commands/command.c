@@ -39,6 +39,11 @@ const struct flag_info flag_table[FLAG_COUNT] = {
     [FLAG_SAMPLES] = {"samples", .value = "COUNT"},
 };
 
+#define SEARCH_FLAGS                                                                             \
+    (FLAG_BIT(FLAG_SINCE) | FLAG_BIT(FLAG_UNTIL) | FLAG_BIT(FLAG_USER) | FLAG_BIT(FLAG_CLIENT) | \
+     FLAG_BIT(FLAG_SITE) | FLAG_BIT(FLAG_OUTCOME) | FLAG_BIT(FLAG_BLOCKED) |                     \
+     FLAG_BIT(FLAG_LIMIT) | FLAG_BIT(FLAG_CSV))
+
 const struct command commands[] = {
     {"status", "", "show what the daemon holds and has served", .run = command_status,
      .is_quick = true},
@@ -73,6 +78,23 @@ const struct command commands[] = {
      "watch the busiest clients, users and sites", .run = command_top,
      .flags = FLAG_BIT(FLAG_SORT) | FLAG_BIT(FLAG_INTERVAL) | FLAG_BIT(FLAG_SAMPLES) |
               FLAG_BIT(FLAG_LIMIT)},
+    {"report",
+     "[PERIOD | --since TIME --until TIME] [--csv]\n"
+     "[--by user|client|site|rule|list|class|outcome|hour|day]\n"
+     "[--user NAME] [--client ADDRESS] [--site HOST]\n"
+     "[--blocked | --outcome OUTCOME]\n"
+     "[--sort bytes|requests|saved|failures] [--limit COUNT]",
+     "sum up the history: who used what, and what was saved", .run = command_report,
+     .max_operands = 1, .flags = SEARCH_FLAGS | FLAG_BIT(FLAG_BY) | FLAG_BIT(FLAG_SORT)},
+    {"requests",
+     "[REFERENCE | ID] [--since TIME] [--until TIME]\n"
+     "[--user NAME] [--client ADDRESS] [--site HOST]\n"
+     "[--blocked | --outcome OUTCOME] [--failed]\n"
+     "[--why | --csv] [--limit COUNT]",
+     "find single requests, and say why each went as it did", .run = command_requests,
+     .max_operands = 2, .flags = SEARCH_FLAGS | FLAG_BIT(FLAG_FAILED) | FLAG_BIT(FLAG_WHY)},
+    {"forget", "--user NAME | --client ADDRESS", "delete a user or a client from the history",
+     .run = command_forget, .flags = FLAG_BIT(FLAG_USER) | FLAG_BIT(FLAG_CLIENT)},
     {"reload", "", "read the configuration again", .run = command_reload},
     {"update-lists", "[--force] [ACL | URL]...", "fetch the subscribed lists now",
      .run = command_update_lists, .max_operands = SIZE_MAX, .flags = FLAG_BIT(FLAG_FORCE)},

@@ -26,9 +26,10 @@ static bool starts_formula(struct str text)
     return false;
 }
 
-/* Where the comma is the decimal sign, a spreadsheet starts a cell at each semicolon. Tabs and line
- * ends need no care, since the session escapes them. */
-void sheet_add_csv_text(struct buf *out, struct str text)
+/* A field of RFC 4180, with an apostrophe before what would be a formula. Where the comma is the
+ * decimal sign, a spreadsheet starts a cell at each semicolon. Tabs and line ends need no care,
+ * since the session escapes them. */
+static void add_csv_text(struct buf *out, struct str text)
 {
     buf_add_char(out, '"');
     for (size_t i = 0; i < text.len; i++) {
@@ -76,7 +77,7 @@ void sheet_text(struct sheet *sheet, const char *key, const char *heading, struc
     else if (key && !sheet->is_csv)
         json_text(sheet->session->json, key, text.len ? text : (struct str){0});
     else if (key && begin_csv_field(sheet, key) && text.len)
-        sheet_add_csv_text(&sheet->session->line, text);
+        add_csv_text(&sheet->session->line, text);
 }
 
 /* `shown` is for the table. */

@@ -55,6 +55,3 @@ void sheet_duration(struct sheet *sheet, const char *key, const char *heading, u
 
 /* Seconds since the epoch in JSON, and else local time. */
 void sheet_time(struct sheet *sheet, const char *key, const char *heading, usec_t time);
-
-/* An RFC 4180 field that no spreadsheet takes for a formula. */
-void sheet_add_csv_text(struct buf *out, struct str text);

@@ -75,9 +75,7 @@ static int compare(const void *a, const void *b, void *by_requests)
     for (size_t i = 0; i < COUNT_OF(differences); i++)
         if (differences[i])
             return differences[i] < 0 ? -1 : 1;
-    struct str one = left->name, other = right->name;
-    int order = memcmp(one.data, other.data, MIN(one.len, other.len));
-    return order ? order : (one.len > other.len) - (one.len < other.len);
+    return groups_compare_keys(left->name, right->name);
 }
 
 /* Appends each name's sum over all workers to `items`. Their names are in `sums`. */
@@ -125,13 +123,14 @@ static void describe(struct sheet *sheet, const void *row)
 {
     const struct sample *sample = sheet->context;
     const struct item *item = row;
-    sheet_text(sheet, "name", lists[sample->kind].heading, item->name);
+    sheet_text(sheet, "name", NULL, item->name);
     add_amounts(sheet, item);
     sheet_size(sheet, NULL, "SENT/S", (uint64_t)rate_of(sample, item, METER_SENT));
     sheet_size(sheet, NULL, "RECEIVED/S", (uint64_t)rate_of(sample, item, METER_RECEIVED));
     sheet_rate(sheet, NULL, "REQUESTS/S", rate_of(sample, item, METER_REQUESTS));
     sheet_ratio(sheet, NULL, "HITS", hit_ratio_of(item));
     sheet_count(sheet, NULL, "ACTIVE", (uint64_t)item->amounts[METER_ACTIVE]);
+    sheet_text(sheet, NULL, lists[sample->kind].heading, item->name);
 }
 
 static void print_totals(struct sheet *sheet, const struct item *all)

@@ -5,6 +5,7 @@
 #include "base/mem.h"
 #include "proxy/front/client.h"
 #include "proxy/log.h"
+#include "report/log_privacy.h"
 
 /* A task that collects one worker's figures. The main thread never waits for it, since the worker
  * may be stuck. */
@@ -129,6 +130,38 @@ void dashboard_stop(void)
     task_cancel(&dashboard.tick);
     task_cancel(&dashboard.tally);
     dashboard.proxy = NULL;
+}
+
+struct removal {
+    struct ranking *clients;
+    const struct address *client;
+    uint32_t hidden_bits;
+};
+
+static void remove_client(void *argument)
+{
+    const struct removal *removal = argument;
+    for (size_t i = 0; i < RANKING_SIZE; i++) {
+        struct address address = address_from_bytes(rank_name(&removal->clients->ranks[i]));
+        if (removal->hidden_bits)
+            log_mask_client(&address, removal->hidden_bits);
+        if (address_same_ip(&address, removal->client))
+            ranking_remove(removal->clients, i);
+    }
+}
+
+/* The workers come first, since what they hold moves into the view. */
+void dashboard_forget_client(struct proxy *proxy, const struct address *client,
+                             uint32_t hidden_bits)
+{
+    for (size_t i = 0; i < proxy->worker_count; i++) {
+        struct worker *worker = proxy->workers[i];
+        loop_call(worker->loop, remove_client,
+                  &(struct removal){&worker->counters.rankings.clients, client, hidden_bits});
+    }
+    pthread_mutex_lock(&dashboard.lock);
+    remove_client(&(struct removal){&dashboard.view.rankings.clients, client, hidden_bits});
+    pthread_mutex_unlock(&dashboard.lock);
 }
 
 void dashboard_read(struct dashboard_view *view)

@@ -16,6 +16,11 @@
 void dashboard_start(struct proxy *proxy, const struct old_processes *others);
 void dashboard_stop(void);
 
+/* Takes out of the rankings every client that the log's mask makes `client` of. It waits for each
+ * worker, so it is for a command's thread. */
+void dashboard_forget_client(struct proxy *proxy, const struct address *client,
+                             uint32_t hidden_bits);
+
 struct dashboard_view {
     struct timeline hour, day; /* their times count from the proxy's start */
     struct rankings rankings;

@@ -41,7 +41,9 @@ static void print_help(FILE *out)
         fprintf(out, "  %-13s%s\n", spelling, flag->help);
     }
     fputs("\nA PATTERN is text to find in a URL, a whole URL with * for any text, or, if it has\n"
-          "a leading ^ or .*, a final $ or a backslash, a regular expression.\n",
+          "a leading ^ or .*, a final $ or a backslash, a regular expression.\n"
+          "A TIME or PERIOD is like today, yesterday, 24h, 7d, last-month, 2027-01,\n"
+          "2027-01-31, 14:30 or 2027-01-31T14:30Z, or is seconds since 1970.\n",
           out);
 }
 

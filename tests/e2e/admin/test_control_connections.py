@@ -120,6 +120,19 @@ def test_an_idle_bumped_connection_has_its_user(https_origin, proxy, ctl, bumpin
     assert ctl.json("connections") == []
 
 
+def test_connections_of_an_old_process_are_said_to_be_left_out(server, proxy, service):
+    service.start()
+    tunnel = proxy.tunnel(server.authority), server.accept()
+    assert not service.control("connections").stderr
+
+    service.upgrade()
+
+    assert "from before the last upgrade" in service.control("connections").stderr
+    assert carries(*tunnel)
+    for end in tunnel:
+        end.close()
+
+
 @pytest.mark.parametrize("words, complaint", [
     (["--close"], "--close needs an ID, --user or --client"),
     (["--close", "alice"], '"alice" is not an ID'),

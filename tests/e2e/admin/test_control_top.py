@@ -96,8 +96,8 @@ def test_without_a_terminal_it_prints_one_sample(server, proxy, ctl):
     text = ctl.text("top", "--interval", "0.1", "--limit", "1")
 
     assert "3 connections, 3 active" in text and "\033" not in text
-    assert [line.split()[::5] for line in text.splitlines()[4:6]] == [
-        ["CLIENT", "ACTIVE"], ["127.0.0.3", "2"]]
+    assert [line.split()[-2:] for line in text.splitlines()[4:6]] == [
+        ["ACTIVE", "CLIENT"], ["2", "127.0.0.3"]]
     assert "127.0.0.2" not in text
     assert ctl.json("top", "--interval", "0.1")["active"] == 3
     assert "--interval must be from 100ms to 1h" in ctl.error("top", "--interval", "1ms")
@@ -136,7 +136,7 @@ def test_the_live_view_fits_its_window_and_keeps_names_as_text(server, proxy, wi
         for _ in range(1 if user.startswith("user") else 2):
             proxy.connect().request("CONNECT", server.authority, basic(f"{user}:x"))
 
-    window.shows("active 34")
+    window.shows("active 34\nRequests  0.0/s, hit ratio -, blocked 0.0/s\nSent      0B/s")
     window.tmux("send-keys", "p")
     lines = window.shows("p go on").splitlines()
     assert "%E2%80%AEevil%C2%9B2j" in "".join(lines) and lines[23].startswith("q quit")
