@@ -145,6 +145,7 @@ def test_live_views_by_keyboard_keep_the_focus_and_the_selection(dns, origin, pr
         browser.evaluate("document.querySelector('h1').focus()")
         search(browser, reference.lower().replace("-", " "))
         browser.shows("#details", reference)
+        assert "The rule deny users games, on line" in browser.text("#explanation")
         assert browser.text("h1") == "Blocked" and browser.evaluate(f"{FOCUSED}.tagName") == "H1"
         browser.press("Tab", "Enter")
         browser.shows("#requests strong", "2")

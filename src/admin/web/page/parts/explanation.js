@@ -1,7 +1,6 @@
 // What happened to one request, in plain words.
 
 import {element} from "../base/dom.js";
-import {capital} from "../base/format.js";
 import {OUTCOMES, styleOf} from "../base/outcomes.js";
 import {code, name} from "./blocks.js";
 
@@ -43,6 +42,8 @@ const HEADLINES = {
   other: "Answered by the proxy itself",
 };
 
+const REMARKED = /^(.*) \((needs a login|cannot be checked|no rule matches|built in)\)$/s;
+
 const wantsLogin = request => request.outcome === "denied" && request.status === 407;
 const timedOut = request => request.result.endsWith("_TIMEDOUT");
 // As the history counts failures.
@@ -79,23 +80,43 @@ export function briefReason(request) {
   return not_stored && `not stored: ${not_stored}`;
 }
 
-function theRule(rule) {
+// The daemon puts any remark on a rule in brackets after it. A setting may decide too.
+function cite(rule) {
   const {words, file, line} = splitRule(rule);
-  return ["The rule ", code(words), file && [`, on line ${line} of `, code(file), ","]];
+  const [, text, remark] = words.match(REMARKED) ?? [, words];
+  const isRule = Boolean(file) || /^(allow|deny)\b/.test(text);
+  return {
+    remark, isAllow: text.startsWith("allow"),
+    saysAll: isRule && remark !== "built in" && remark !== "cannot be checked",
+    subject: [isRule ? "The rule " : "The setting ", code(text),
+      file && [`, on line ${line} of `, code(file), ","]],
+  };
+}
+
+function decision({rule, outcome, result, status, user, client}) {
+  const {subject, remark, isAllow} = cite(rule);
+  const whom = (user ?? client) && [" for ", name(user ?? client)];
+  if (remark === "no rule matches")
+    return ["No rule allows this request", whom, ", so it was refused."];
+  if (remark === "built in") return ["The proxy refuses such a request whatever the rules say."];
+  if (remark === "cannot be checked")
+    return [subject, " could not be checked, so the request was refused."];
+  if (remark || status === 407)
+    return [subject, " needs a login, and the request had none that it accepts.",
+      status === 407 && " Clients usually try without one first, and then ask again."];
+  if (outcome !== "denied")
+    return [subject, isAllow ? " allowed it." : " decided what became of it."];
+  const what = result.startsWith("TCP_DENIED_REPLY") ? "what the site sent" : "this request";
+  return [subject, ` refused ${what}`, whom, "."];
 }
 
 function refusal(request) {
-  const {rule, list, entry, cause, user, client, result} = request;
-  if (wantsLogin(request))
-    return [[rule ? theRule(rule) : "A rule", " needs a login, and the request had none that was " +
-      "accepted. Clients usually try without one first, and then ask again."]];
-  const what = result.startsWith("TCP_DENIED_REPLY") ? "what the site sent" : "this request";
+  const {rule, list, entry, cause} = request;
   return [
-    rule && [theRule(rule), ` refused ${what}`, (user ?? client) && [" for ", name(user ?? client)],
-      "."],
+    rule && decision(request),
     entry ? ["It matched the entry ", code(entry), list && [" of ", code(list)], "."]
       : list && ["It matched ", code(list), "."],
-    cause && !rule && `${capital(cause)}.`];
+    cause && !(rule && cite(rule).saysAll) && `Cause: ${cause}.`];
 }
 
 function service(request) {
@@ -113,7 +134,7 @@ function service(request) {
     !failed && not_stored && ["The response was not stored, so the next request for it will be " +
       "fetched too. The reason: ", element("b", not_stored), "."],
     peer && ["It went by way of the peer ", code(peer), "."],
-    rule && [theRule(rule), " allowed it."]];
+    rule && decision(request)];
 }
 
 export const explanation = request =>

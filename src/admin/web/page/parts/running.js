@@ -16,7 +16,8 @@ function tierGauge(tier) {
 }
 
 const historyGauge = history => gauge("History",
-  `${size(history.size)} of ${size(history.max_size)}`, bar({other: history.size / history.max_size}), [
+  `${size(history.size)} of ${size(history.max_size)}`,
+  bar({other: history.size / history.max_size}), [
     `${counted(history.requests_written, "single request")} written`,
     history.requests_dropped && `${count(history.requests_dropped)} left out under load`]);
 
