@@ -87,8 +87,9 @@ static inline unsigned group_of(const struct state *state)
                                   : group_of_repeat(state->references, state->detail / GAP_UNIT);
 }
 
-/* In a miniature each key counts as all those that it stands for, in ticks, reuses, bytes and
- * costs. Ages, the pace of learning and the rivals' shadows are then those of the whole cache. */
+/* In a miniature each key counts as all those that it stands for, in reuses, bytes and costs.
+ * With sample_ticks, ages, the pace of learning and the rivals' shadows are then those of the whole
+ * cache. */
 static inline uint32_t count_of(const struct policy *policy, uint64_t key)
 {
     return policy->sample ? sample_count(policy->sample, key) : 1;
@@ -125,9 +126,14 @@ static void renew_forecast(struct policy *policy, uint32_t objects)
      * time to find it. Without a least stay, a brief burst of reuse would justify any eviction. */
     float least_stay = MAX(MIN((float)objects / 2, 64), (float)objects / 8);
     forecast_update(&shared->forecast, &shared->table, least_stay);
-    uint64_t now = shared->table.now, least = MIN(MAX(now / 32, USUAL_PERIOD), MATURE_PERIOD);
-    uint64_t period = MIN(MAX(objects / 16, least), LONGEST_PERIOD);
-    shared->next_forecast = now + MIN(MAX(now / 8, FIRST_PERIOD), period);
+    /* From when it was due, so that a miniature, whose clock jumps, keeps the whole cache's times.
+     */
+    while (shared->next_forecast <= shared->table.now) {
+        uint64_t due = shared->next_forecast;
+        uint64_t least = MIN(MAX(due / 32, USUAL_PERIOD), MATURE_PERIOD);
+        uint64_t period = MIN(MAX(objects / 16, least), LONGEST_PERIOD);
+        shared->next_forecast = due + MIN(MAX(due / 8, FIRST_PERIOD), period);
+    }
 }
 
 static void note_gap(struct state *state, float gap)
@@ -169,7 +175,8 @@ static void refer(struct policy *policy, const struct record *record, struct sta
     struct shared *shared = policy->shared;
     struct life_table *table = &shared->table;
     uint32_t count = count_of(policy, record->key);
-    life_tick(table, count);
+    uint32_t ticks = policy->sample ? sample_ticks(policy->sample) : 1;
+    life_tick(table, ticks);
     struct net_object object = net_object_of(policy, record, state);
     if (state->references) {
         life_end(table, group_of(state), object.tick, count, true);
@@ -179,6 +186,8 @@ static void refer(struct policy *policy, const struct record *record, struct sta
     }
     /* Aims at a little above 0, since a subnormal number would be slow. */
     shared->novelty += ((state->references ? 1e-6F : 1) - shared->novelty) / REQUESTS_IN_NOVELTY;
+    if (policy->sample)
+        net_pass(&shared->net, &object, count, ticks - 1);
     net_refer(&shared->net, &object, table->now, is_hit, whole_capacity(policy));
     *state = (struct state){.tick = table->now,
                             .marks = object.marks,
@@ -187,7 +196,10 @@ static void refer(struct policy *policy, const struct record *record, struct sta
                             .detail = state->detail};
     life_begin(table, group_of(state), table->now, count);
     if (table->now >= shared->next_forecast) {
-        life_settle(table, shared->forecast.rates);
+        float weight = policy->sample ? 1 / policy->sample->sampling.by_count : 1;
+        float unforeseen = life_settle(table, shared->forecast.rates, weight);
+        if (policy->sample)
+            policy->sample->unforeseen += unforeseen;
         renew_forecast(policy, policy->count);
     }
 }
@@ -382,8 +394,9 @@ static double bytes_below(struct policy *policy, struct queue *queue, int32_t ba
              item < items + run->end && bytes < enough; item++) {
             if (score_of(policy, NULL, item) < bar) {
                 const struct record *record = record_of(policy, item->id);
-                bytes += (double)room_of(policy, record) *
-                         (pool_represented(queue, record->size) - is_listed(list, item->id));
+                bytes +=
+                    (double)room_of(policy, record) *
+                    (pool_represented(policy, queue, record->size) - is_listed(list, item->id));
             }
         }
     }
@@ -522,6 +535,7 @@ static void prepare(struct policy *policy)
     net_rescale(&shared->net, cost_held, whole_capacity(policy));
     for (unsigned i = 0; i < POLICY_MAX_CLASSES; i++)
         shared->shortlists[i] = (struct shortlist){.newcomer = NO_ID};
+    shared->next_forecast = shared->table.now;
     renew_forecast(policy, objects);
 }
 

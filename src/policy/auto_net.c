@@ -34,6 +34,7 @@ enum {
     MOST_SURGE_EACH = 256 << 10,
     SMALL_OBJECT_EBB = 64 << 10,
     DOWNLOAD_SURGE = 1 << 20,
+    UNSAMPLED_AVERAGED = 32,
 };
 
 static inline bool holds(const struct net *net, unsigned rival, const struct net_object *object)
@@ -49,16 +50,26 @@ static double share_of_tier(const struct net *net, uint64_t size)
     return size < capacity ? (double)(int64_t)size / (double)capacity : 1;
 }
 
+static int32_t surge_of(const struct net_object *object)
+{
+    int32_t bytes = (int32_t)MIN(object->size, MOST_SURGE_EACH);
+    return bytes < LEAST_CHUNK ? -SMALL_OBJECT_EBB : object->references ? -bytes / 2 : bytes;
+}
+
 /* Returns whether the object is a new download. */
 static bool detect_download(struct net *net, const struct net_object *object)
 {
-    int32_t bytes = (int32_t)MIN(object->size, MOST_SURGE_EACH);
-    if (bytes < LEAST_CHUNK || object->references) {
-        net->surge = MAX(net->surge - (bytes < LEAST_CHUNK ? SMALL_OBJECT_EBB : bytes / 2), 0);
-        return false;
-    }
-    net->surge = MIN(net->surge + bytes, 2 * DOWNLOAD_SURGE);
-    return net->surge >= DOWNLOAD_SURGE || object->size >= HUGE_SIZE;
+    int32_t step = surge_of(object);
+    net->surge = MIN(MAX(net->surge + step, 0), 2 * DOWNLOAD_SURGE);
+    return step > 0 && (net->surge >= DOWNLOAD_SURGE || object->size >= HUGE_SIZE);
+}
+
+void net_pass(struct net *net, const struct net_object *object, uint32_t count, uint32_t unsampled)
+{
+    float others = (float)count - 1, gain = others / (others + UNSAMPLED_AVERAGED);
+    net->unsampled_surge += ((float)surge_of(object) - net->unsampled_surge) * gain;
+    float surge = (float)net->surge + (float)unsampled * net->unsampled_surge;
+    net->surge = (int32_t)MIN(MAX(surge, 0), 2 * DOWNLOAD_SURGE);
 }
 
 /* A trial starts with a new download, or a retry of one, and lasts while LRU would hit. */

@@ -38,6 +38,7 @@ struct net {
     double yield;    /* the same of its hits */
     float futility;  /* downloads that were tried in vain, in units of the tier's size */
     int32_t surge;   /* a CUSUM of the bytes of new chunks, which detects a download */
+    float unsampled_surge; /* in a miniature: the mean step in that of the references not seen */
 
     /* Decided at each miss. */
     unsigned followed;  /* how many rivals */
@@ -61,6 +62,10 @@ struct net_object {
 /* Updates the object's tick, frequency and marks. After a miss it counts as refused. */
 void net_refer(struct net *net, struct net_object *object, uint64_t now, bool is_hit,
                uint64_t capacity);
+
+/* Before net_refer in a miniature, where the object stands for `count`, and `unsampled` references
+ * came since the last. A sample favours large objects, so alone it would look like a download. */
+void net_pass(struct net *net, const struct net_object *object, uint32_t count, uint32_t unsampled);
 
 /* Adds to the bytes and to the exposure of each rival that holds the object. */
 void net_adjust(struct net *net, const struct net_object *object, int64_t bytes, double exposure);

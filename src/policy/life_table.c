@@ -1,5 +1,7 @@
 #include "policy/life_table.h"
 
+#include <math.h>
+
 enum {
     /* Exponential decay, by e for so many newer clumps of reuses (seen or expected), so that busy
      * and rare traffic are both followed. A bin's counts last at least as long as it is wide. */
@@ -114,11 +116,11 @@ static float faded(float count, float kept)
     return count > NEGLIGIBLE ? count * kept : 0;
 }
 
-void life_settle(struct life_table *table, const by_age *expected)
+float life_settle(struct life_table *table, const by_age *expected, float weight)
 {
     float waiting[AGE_BINS][GROUPS] = {0}, passed[GROUPS] = {0};
     expose_cohorts(table, waiting);
-    float span = (float)(table->now - table->settled);
+    float span = (float)(table->now - table->settled), unforeseen = 0;
     for (unsigned bin = age_bin(table->now) + 1; bin-- > 0;) {
         float width = bin_width(bin);
         float least_fade = span / (TICKS_KEPT + WIDTHS_KEPT * width), most_fade = span / width;
@@ -136,12 +138,14 @@ void life_settle(struct life_table *table, const by_age *expected)
             table->exposure[group][bin] = faded(table->exposure[group][bin], kept) + exposure;
         }
         float surprise = seen - foreseen;
+        unforeseen += MAX(surprise - 3 * sqrtf(MAX(weight, ORDINARY_SCATTER) * seen), 0);
         table->scatter[bin] = MIN(faded(table->scatter[bin], SCATTER_KEPT) + surprise * surprise,
                                   (float)MAX_COUNT / 2);
         table->mass[bin] = faded(table->mass[bin], SCATTER_KEPT) + MAX(seen, foreseen);
     }
     memset(table->ends, 0, sizeof table->ends);
     table->settled = table->now;
+    return unforeseen;
 }
 
 void life_code(struct codec *codec, struct life_table *table)

@@ -91,8 +91,9 @@ void life_end(struct life_table *table, unsigned group, uint64_t tick, uint32_t 
 void life_drop_waits(struct life_table *table);
 
 /* Brings `reuses` and `exposure` up to now, and lets the old counts fade. `expected` is the rate of
- * reuse that was forecast: reuses that fail to come also age the counts. */
-void life_settle(struct life_table *table, const by_age *expected);
+ * reuse that was forecast: reuses that fail to come also age the counts. Returns how many more
+ * came than chance explains, if they are counted up to `weight` at a time. */
+float life_settle(struct life_table *table, const by_age *expected, float weight);
 
 /* Saves or loads what is settled, without the waits. */
 void life_code(struct codec *codec, struct life_table *table);

@@ -277,6 +277,8 @@ static bool is_usable(const struct entry *entry, const struct reference *referen
 
 bool miniature_look_up(struct miniature *miniature, const struct reference *reference)
 {
+    sample_advance(&miniature->sample, reference->skipped,
+                   sampling_chance(miniature->sample.sampling, sampling_scale(reference->length)));
     policy_id id = find(miniature, reference->object.key);
     if (id == NO_ID)
         return false;
@@ -495,6 +497,7 @@ struct miniature_status miniature_status(const struct miniature *miniature)
     return (struct miniature_status){
         .used = miniature->sample.used,
         .objects = miniature->count,
+        .unforeseen = miniature->sample.unforeseen,
         .fixed_bytes = sizeof *miniature + sizeof *policy + policy->type->shared_size,
         .object_bytes =
             miniature->id_limit * (sizeof(struct entry) + policy_bytes_per_object(policy)) +

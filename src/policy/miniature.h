@@ -23,6 +23,7 @@ struct reference {
     uint64_t start, end; /* the part that was sent */
     uint32_t time;       /* in seconds since the Unix epoch */
     uint32_t expires;    /* likewise, for a copy that was fetched or validated now */
+    uint32_t skipped;    /* the lookups since the last one, which the sample left out */
     uint16_t version;    /* changes with the body */
     bool can_validate;
     bool reloads;   /* no stored copy would do */
@@ -69,6 +70,7 @@ void miniature_resample(struct miniature *miniature, struct sampling sampling, d
 struct miniature_status {
     uint64_t used; /* by all the objects that it stands for */
     size_t objects;
+    double unforeseen;                               /* as in struct key_sample */
     size_t fixed_bytes, object_bytes, history_bytes; /* its own memory */
 };
 

@@ -104,13 +104,24 @@ static struct pool_run run_among(const struct queue *queue, struct pool_run slot
     return (struct pool_run){middle - MIN(middle, half), middle + MIN(queue->count - middle, half)};
 }
 
-static struct pool_sample draw(const struct queue *queue, uint64_t *random)
+/* A miniature has more of the whole cache's bytes than of its objects. It divides its runs in that
+ * proportion, so that any two objects are seen in the same ratio as there. */
+static double runs_by_bytes(const struct policy *policy)
+{
+    const struct key_sample *whole = policy->sample;
+    if (!whole || whole->sampling.by_count >= 1)
+        return RUNS_BY_BYTES;
+    double bytes = ((double)policy->used + 1) / ((double)whole->used + 1);
+    return SAMPLE_RUNS * bytes / (bytes + policy->count / MAX(whole->objects, 1));
+}
+
+static struct pool_sample draw(const struct queue *queue, double by_bytes, uint64_t *random)
 {
     struct pool_sample sample;
     double offset = (double)random_below(random, 1 << 30) / (1 << 30);
     for (unsigned i = 0; i < SAMPLE_RUNS; i++) {
-        struct pool_run slots = i < RUNS_BY_BYTES ? stratum_at(queue, (i + offset) / RUNS_BY_BYTES)
-                                                  : (struct pool_run){0, queue->count};
+        struct pool_run slots = i + offset < by_bytes ? stratum_at(queue, (i + offset) / by_bytes)
+                                                      : (struct pool_run){0, queue->count};
         sample.runs[i] = run_among(queue, slots, random);
     }
     return sample;
@@ -131,21 +142,22 @@ struct pool_sample pool_sample(struct policy *policy, struct queue *queue)
 {
     if (queue->count <= SAMPLE_SIZE)
         return (struct pool_sample){{{0, queue->count}}};
-    struct pool_sample sample = draw(queue, &policy->random);
+    double by_bytes = runs_by_bytes(policy);
+    struct pool_sample sample = draw(queue, by_bytes, &policy->random);
     if (queue->count < LEAST_TO_PREFETCH)
         return sample;
     uint64_t ahead = policy->random;
-    struct pool_sample next = draw(queue, &ahead);
+    struct pool_sample next = draw(queue, by_bytes, &ahead);
     for (unsigned i = 0; i < SAMPLE_RUNS; i++)
         prefetch_run(policy, queue, next.runs[i]);
     return sample;
 }
 
-double pool_represented(const struct queue *queue, uint64_t size)
+double pool_represented(const struct policy *policy, const struct queue *queue, uint64_t size)
 {
     if (queue->count <= SAMPLE_SIZE)
         return 1;
-    double by_count = (double)(SAMPLE_RUNS - RUNS_BY_BYTES) / queue->count;
-    double by_bytes = RUNS_BY_BYTES * (double)size / (double)MAX(queue->used, 1);
+    double runs = runs_by_bytes(policy), by_count = (SAMPLE_RUNS - runs) / queue->count;
+    double by_bytes = runs * (double)size / (double)MAX(queue->used, 1);
     return MAX(1 / (SAMPLE_RUN_LENGTH * (by_count + by_bytes)), 1);
 }

@@ -28,7 +28,7 @@ uint64_t pool_position(const struct policy *policy, policy_id id);
 struct pool_sample pool_sample(struct policy *policy, struct queue *queue);
 
 /* How many of the queue's objects one of this size stands for, when it is in a sample. */
-double pool_represented(const struct queue *queue, uint64_t size);
+double pool_represented(const struct policy *policy, const struct queue *queue, uint64_t size);
 
 /* The head of an item for pool_lowest. */
 struct pool_head {

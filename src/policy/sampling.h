@@ -35,7 +35,42 @@ struct key_sample {
     uint64_t capacity;
     uint64_t used; /* this and the next are estimates */
     double objects;
+
+    /* For sample_ticks. */
+    double lookups;             /* of the whole cache, since the policy's last reference */
+    float latest;               /* how many of those the latest sampled lookup stands for */
+    float recent, recent_heard; /* fading sums of that: of all, and of those that reached it */
+
+    double unforeseen; /* reuses that the policy's forecast missed, which it adds here */
 };
+
+/* For each sampled lookup, with the number that were left out before it. */
+static inline void sample_advance(struct key_sample *sample, uint32_t skipped, float chance)
+{
+    const float kept = 1 - 1.0F / 256;
+    sample->lookups += skipped + 1.0;
+    sample->latest = 1 / chance;
+    sample->recent = sample->recent * kept + sample->latest;
+    sample->recent_heard = MAX(sample->recent_heard * kept, 1e-6F); /* subnormals are slow */
+}
+
+/* For each reference that reaches the policy: how many reached the whole cache's since the last.
+ * It is a ratio estimate, so it is exact for a policy that hears of every lookup. A sum of weights
+ * would be some percent off, and the policy would learn of a change before or after the real one.
+ */
+static inline uint32_t sample_ticks(struct key_sample *sample)
+{
+    sample->recent_heard += sample->latest;
+    sample->latest = 0;
+    if (sample->sampling.by_count >= 1 || sample->recent == 0) {
+        sample->lookups = 0;
+        return 1;
+    }
+    double share = sample->recent_heard / sample->recent;
+    uint32_t ticks = (uint32_t)MIN(MAX(sample->lookups * share + 0.5, 1), 0x1p24);
+    sample->lookups -= ticks / share;
+    return ticks;
+}
 
 enum {
     SAMPLE_SCALE_MASK = 63

@@ -164,8 +164,8 @@ struct policy {
     void *context;
     uint64_t class_bytes[POLICY_MAX_CLASSES];
     struct class_space spaces[POLICY_MAX_CLASSES];
-    const struct key_sample *sample; /* NULL unless it runs in a miniature */
-    struct ghosts *ghosts;           /* see margins.h; NULL if none are kept */
+    struct key_sample *sample; /* NULL unless it runs in a miniature */
+    struct ghosts *ghosts;     /* see margins.h; NULL if none are kept */
     unsigned queue_count;
     struct queue queues[POLICY_MAX_CLASSES];
 };

@@ -37,6 +37,11 @@ enum {
 #define THINNING 0.8F
 #define SLACK 0.2 /* of the budget, for what arrays and the heap waste */
 
+/* For luck_of, and fitted to generated traffic. */
+#define LUCK_OF_SAMPLE (1.0 / 8)
+#define LUCK_OF_MEMORY (1.0 / 3)
+#define LEVERAGE_ON_DISK 4
+
 static const struct {
     const char *name;
     double scale;
@@ -53,6 +58,7 @@ struct trial {
     struct miniature *miniature; /* NULL if it would be the same as the control */
     uint64_t max_object;
     struct what_if_amounts gain;
+    double unforeseen; /* by its earlier miniatures */
     double gain_in_tier, group_requests[ERROR_GROUPS], group_bytes[ERROR_GROUPS];
 };
 
@@ -64,8 +70,10 @@ struct what_if {
     struct policy_spec lru;
     struct sampling sampling;
     uint64_t misses, memory_bytes;
+    struct what_if_amounts seen;      /* all lookups, as the sample estimates them */
     struct what_if_amounts inherited; /* real hits on what was stored before the miniatures began */
     double balance, grants, probe_price; /* of CPU time */
+    uint32_t skipped;                    /* lookups since the last that was sampled */
     uint32_t granted_at, lookups_this_second;
     struct trial trials[ALL_TRIALS]; /* tier by tier */
 };
@@ -99,6 +107,8 @@ struct what_if *what_if_new(const struct what_if_settings *settings)
 
 static void drop(struct trial *trial)
 {
+    if (trial->miniature)
+        trial->unforeseen += miniature_status(trial->miniature).unforeseen;
     miniature_free(trial->miniature);
     trial->miniature = NULL;
 }
@@ -343,6 +353,7 @@ static bool run_tier(struct what_if *what_if, unsigned tier, const struct what_i
     bool is_whole = reference.start == 0 && reference.end == reference.length, all_hit = true;
     bool *hits = answers->hits[tier];
     reference.object.size = reference.length + lookup->overhead[tier];
+    reference.skipped = what_if->skipped;
     for (unsigned change = TRIALS; change-- > 0;) {
         struct trial *trial = &what_if->trials[tier * TRIALS + change];
         if (!trial->miniature) {
@@ -439,15 +450,21 @@ void what_if_look_up(struct what_if *what_if, const struct what_if_lookup *looku
 {
     const struct reference *reference = &lookup->reference;
     what_if->balance += lookup->earned;
+    what_if->skipped += reference->skipped;
     if (!what_if->is_built)
         build(what_if, reference->time);
     float chance = sampling_chance(what_if->sampling, sampling_scale(reference->length));
-    if (!what_if->is_built || sampling_draw(reference->object.key) >= chance)
+    if (!what_if->is_built || sampling_draw(reference->object.key) >= chance) {
+        what_if->skipped++;
         return;
+    }
     struct answers answers = {0};
     bool all_hit = true;
     for (unsigned tier = 0; tier < WHAT_IF_TIERS; tier++)
         all_hit &= run_tier(what_if, tier, lookup, chance, &answers);
+    what_if->skipped = 0;
+    what_if->seen.requests += 1 / chance;
+    what_if->seen.bytes += (double)lookup->bytes_sent / chance;
     if (!all_hit && !lookup->was_shared)
         tally(what_if, lookup, chance, &answers);
     keep_cpu_budget(what_if, lookup, chance);
@@ -473,23 +490,48 @@ static double error_of(const double groups[ERROR_GROUPS], double bias)
     return hypot(2 * sqrt(MAX(variance, 0)), bias);
 }
 
-/* A policy that learns may act differently on a sample. The control should gain nothing, so what it
- * does gain estimates that bias. */
+/* Whether a policy still has what it did not expect to be reused turns on small things, which hit
+ * all keys alike, so the random groups do not show it. `gain` and the result count lookups.
+ *
+ * Sampling is one such thing. Another memory is one too: it changes what the disk's policy hears
+ * of, and that may move more hits than the memory itself gains. */
+static double luck_of(const struct what_if *what_if, unsigned tier, unsigned change, double gain)
+{
+    double unforeseen = what_if->trials[tier * TRIALS + change].unforeseen +
+                        status_of(what_if, tier, change).unforeseen;
+    if (tier != last_tier(what_if))
+        return LUCK_OF_MEMORY * MIN(unforeseen, LEVERAGE_ON_DISK * gain);
+    return LUCK_OF_SAMPLE * MIN(unforeseen, gain) * sqrt(1.0 - what_if->sampling.by_count);
+}
+
+/* The last tier's control should gain nothing, so what it does gain estimates the miniatures' bias.
+ * That tier's LRU is free of it, since it learns nothing. */
+static struct what_if_amounts margin_of(const struct what_if *what_if, unsigned tier,
+                                        unsigned change)
+{
+    const struct trial *trial = &what_if->trials[tier * TRIALS + change];
+    struct what_if_amounts bias = what_if->trials[last_tier(what_if) * TRIALS + CONTROL].gain;
+    if (change == WHAT_IF_LRU && tier == last_tier(what_if))
+        bias = (struct what_if_amounts){0};
+    double length = what_if->seen.bytes / MAX(what_if->seen.requests, 1);
+    double gain = MAX(fabs(trial->gain.requests), fabs(trial->gain.bytes) / MAX(length, 1));
+    double luck = luck_of(what_if, tier, change, gain);
+    return (struct what_if_amounts){error_of(trial->group_requests, hypot(bias.requests, luck)),
+                                    error_of(trial->group_bytes, hypot(bias.bytes, luck * length))};
+}
+
 static struct what_if_gain gain_of(const struct what_if *what_if, unsigned tier, unsigned change)
 {
     /* The adaptor is off in both tiers at once, so both show the last tier's figure. */
     unsigned source = change == WHAT_IF_ADAPTOR_OFF ? last_tier(what_if) : tier;
-    const struct trial *trials = &what_if->trials[source * TRIALS], *trial = &trials[change];
+    const struct trial *trial = &what_if->trials[source * TRIALS + change];
     double gain_in_tier = what_if->trials[tier * TRIALS + change].gain_in_tier;
-    struct what_if_amounts bias =
-        change == WHAT_IF_LRU ? (struct what_if_amounts){0} : trials[CONTROL].gain;
     struct miniature_status control = status_of(what_if, tier, CONTROL);
     bool is_coarse = what_if->sampling.by_count < 1 && control.objects < FEWEST_FOR_TIER_GAIN;
     /* If the tier fills, another size would have inherited hits about in proportion. */
     bool fills = control.used > what_if->settings.tiers[tier].size / 2;
     double unseen = fills && tier == last_tier(what_if) ? fabs(changes[change].scale - 1) : 0;
-    struct what_if_amounts error = {error_of(trial->group_requests, bias.requests),
-                                    error_of(trial->group_bytes, bias.bytes)};
+    struct what_if_amounts error = margin_of(what_if, source, change);
     return (struct what_if_gain){.tier = tier,
                                  .change = change,
                                  .policy = policy_spec_name(policy_for(what_if, tier, change)),

@@ -42,8 +42,10 @@ struct sampler {
     struct queue *filling, queues[2]; /* double buffering */
 };
 
-/* What this thread's lookups have earned since the last that it queued. */
+/* This thread's lookups since the last that it queued: what they earned, and how many the sample
+ * left out. */
 static _Thread_local uint64_t earned;
+static _Thread_local uint32_t skipped;
 
 /* Several directories count as one, with the policy of the largest. */
 static struct what_if_tier_settings disk_settings_of(const struct store_settings *store)
@@ -183,7 +185,9 @@ bool sampler_wants(const struct sampler *sampler, struct key key, uint64_t lengt
     earned += what_if_earnings(length);
     struct sampling sampling = {atomic_load_explicit(&sampler->by_count, memory_order_relaxed),
                                 atomic_load_explicit(&sampler->by_byte, memory_order_relaxed)};
-    return sampling_draw(key.hash) < sampling_chance(sampling, sampling_scale(length));
+    bool is_wanted = sampling_draw(key.hash) < sampling_chance(sampling, sampling_scale(length));
+    skipped += !is_wanted && sampling.by_count > 0;
+    return is_wanted;
 }
 
 static void push(struct sampler *sampler, const struct what_if_lookup *lookup, bool is_purge)
@@ -243,7 +247,8 @@ void sampler_note_lookup(struct sampler *sampler, struct key key, struct what_if
     lookup->reference.object.key ^= key.hash;
     lookup->reference.time = whole_seconds(now);
     lookup->earned = (float)earned;
-    earned = 0;
+    lookup->reference.skipped = skipped;
+    earned = skipped = 0;
     push(sampler, lookup, false);
 }
 

@@ -24,7 +24,7 @@ TEST(a_constant_rate_of_reuse_is_measured_at_every_age)
             life_end(table, 7, last[key], 1, true);
         life_begin(table, 7, last[key] = table->now, 1);
         if (table->now % 1000 == 0)
-            life_settle(table, expected);
+            life_settle(table, expected, 1);
     }
     for (unsigned bin = 8; bin <= 15; bin++)
         ck_assert_double_eq_tol(table->reuses[7][bin] / table->exposure[7][bin] * COUNT, 1, 0.15);

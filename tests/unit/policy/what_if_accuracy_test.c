@@ -50,9 +50,9 @@ static double replay(const struct buf *requests, const struct what_if_settings *
     return hits;
 }
 
-/* Of the hit ratio, over the figures for one tier. */
+/* Of the hit ratio, over the figures for one tier whose margin is at most `widest`. */
 static double largest_error(struct workload_settings workload, uint64_t seed,
-                            struct what_if_settings settings, enum what_if_tier tier)
+                            struct what_if_settings settings, enum what_if_tier tier, double widest)
 {
     struct buf requests = {0};
     struct what_if_gains gains;
@@ -63,7 +63,7 @@ static double largest_error(struct workload_settings workload, uint64_t seed,
     what_if_read(what_if, &gains);
     what_if_free(what_if);
     for (const struct what_if_gain *row = gains.items; row < gains.items + gains.count; row++) {
-        if (row->tier != tier)
+        if (row->tier != tier || row->error.requests > widest * (double)workload.requests)
             continue;
         struct what_if_settings supposed = settings;
         supposed.tiers[tier].size = row->size;
@@ -73,7 +73,7 @@ static double largest_error(struct workload_settings workload, uint64_t seed,
             MAX(largest, fabs(real + row->gain.requests - replay(&requests, &supposed, NULL)));
     }
     buf_free(&requests);
-    EXPECT(largest >= 0);
+    EXPECT(largest >= 0 || widest < 1);
     return largest / (double)workload.requests;
 }
 
@@ -102,7 +102,7 @@ TEST(a_sample_of_games_keeps_what_the_whole_cache_would)
     games.sizes = (struct span){MB(1), MB(60)};
     double mean = 0;
     for (uint64_t seed = 1; seed <= 5; seed++)
-        mean += largest_error(games, seed, disk_alone(MB(250)), WHAT_IF_DISK) / 5;
+        mean += largest_error(games, seed, disk_alone(MB(250)), WHAT_IF_DISK, 1) / 5;
     ck_assert_double_lt(mean, 0.015);
 }
 
@@ -111,7 +111,7 @@ TEST(a_tier_of_few_objects_keeps_its_history_in_the_miniatures)
     struct workload_settings loop = usual;
     loop.pattern = PATTERN_LOOP;
     loop.objects = 15000;
-    ck_assert_double_lt(largest_error(loop, 1, disk_alone(MB(6)), WHAT_IF_DISK), 0.01);
+    ck_assert_double_lt(largest_error(loop, 1, disk_alone(MB(6)), WHAT_IF_DISK, 1), 0.01);
 }
 
 TEST(the_disk_behind_another_memory_takes_what_that_one_misses)
@@ -122,7 +122,70 @@ TEST(the_disk_behind_another_memory_takes_what_that_one_misses)
     jobs.parts = (struct span){50, 600};
     struct what_if_settings settings = disk_alone(MB(16));
     settings.tiers[WHAT_IF_MEMORY] = tier_of("auto objective=hits", MB(1));
-    ck_assert_double_lt(largest_error(jobs, 1, settings, WHAT_IF_MEMORY), 0.02);
+    ck_assert_double_lt(largest_error(jobs, 1, settings, WHAT_IF_MEMORY, 1), 0.02);
+}
+
+static struct workload_settings loop_of(uint64_t objects)
+{
+    struct workload_settings loop = usual;
+    loop.pattern = PATTERN_LOOP;
+    loop.objects = objects;
+    loop.requests = 2 * objects;
+    return loop;
+}
+
+/* The second round's hit ratio, on the sampled keys. */
+static double hits_on_a_loop(uint64_t objects, const char *policy, uint64_t size, float by_count)
+{
+    struct workload_settings loop = loop_of(objects);
+    struct sampling sampling = {by_count, by_count / KB(16)};
+    struct policy_spec spec = spec_from(policy);
+    struct miniature *miniature = miniature_new(&spec, size);
+    EXPECT(miniature);
+    miniature_resample(miniature, sampling, 0);
+    double hits = 0, lookups = 0;
+    for (uint32_t i = 0, skipped = 0; i < loop.requests; i++) {
+        struct workload_object object = workload_describe(&loop, 1, i % objects);
+        struct reference reference = lookup_of(object.number, object.size).reference;
+        float chance = sampling_chance(sampling, sampling_scale(reference.length));
+        reference.skipped = skipped++;
+        if (sampling_draw(reference.object.key) >= chance)
+            continue;
+        skipped = 0;
+        lookups += i < objects ? 0 : 1 / chance;
+        if (miniature_look_up(miniature, &reference))
+            hits += 1 / chance;
+        else
+            miniature_offer(miniature, &reference);
+    }
+    miniature_free(miniature);
+    return hits / lookups;
+}
+
+/* What `auto` still has when it learns of a loop depends on how soon it next renews its forecast.
+ * So a few percent more objects can mean far more hits, or far fewer. */
+TEST(a_sample_learns_of_a_loop_when_the_whole_cache_does)
+{
+    for (uint64_t objects = 13000; objects <= 17000; objects += 1000)
+        ck_assert_double_eq_tol(hits_on_a_loop(objects, "auto objective=hits", MB(12), 0.15F),
+                                hits_on_a_loop(objects, "auto objective=hits", MB(12), 1), 0.06);
+}
+
+/* Under `bytes` scores tie, and the victim is whichever is seen first: more often a large one. */
+TEST(a_sample_breaks_ties_between_sizes_as_the_whole_cache_does)
+{
+    ck_assert_double_eq_tol(hits_on_a_loop(15000, "auto objective=bytes", MB(200), 0.15F),
+                            hits_on_a_loop(15000, "auto objective=bytes", MB(200), 1), 0.06);
+}
+
+TEST(what_luck_decides_on_a_loop_has_a_wide_margin)
+{
+    struct workload_settings loop = loop_of(15000);
+    struct what_if_settings settings = disk_alone(MB(128));
+    settings.tiers[WHAT_IF_MEMORY] = tier_of("auto objective=hits", MB(8));
+    loop.requests = 40000;
+    ck_assert_double_lt(largest_error(loop, 1, settings, WHAT_IF_MEMORY, WHAT_IF_WIDEST_MARGIN),
+                        WHAT_IF_WIDEST_MARGIN);
 }
 
 /* One object of 4 MB is asked for 50 times among small ones, and more often than most of them. */
@@ -134,13 +197,15 @@ static unsigned hits_on_a_large_object(struct sampling sampling)
     miniature_resample(miniature, sampling, 0);
     uint64_t seed = 1;
     unsigned hits = 0;
-    for (unsigned i = 0; i < 200000; i++) {
+    for (unsigned i = 0, skipped = 0; i < 200000; i++) {
         bool is_large = i >= 100000 && i % 2000 == 0;
         struct reference reference =
             (is_large ? lookup_of(UINT32_MAX, MB(4)) : lookup_of(skewed_key(&seed, 20000), KB(8)))
                 .reference;
+        reference.skipped = skipped++;
         if (!is_large && sampling_draw(reference.object.key) >= sampling.by_count)
             continue;
+        skipped = 0;
         if (miniature_look_up(miniature, &reference))
             hits += is_large;
         else

@@ -143,6 +143,26 @@ TEST(the_margin_includes_what_the_control_gets_wrong)
     ck_assert_double_eq(gains.items[WHAT_IF_TWICE].error.requests, 100);
 }
 
+/* The ticks that a policy counts in 100,000 lookups. One in 20 is sampled, and the policy hears of
+ * one in `period` of those. */
+static double ticks_heard(unsigned period, float chance)
+{
+    struct key_sample sample = {.sampling.by_count = chance};
+    double ticks = 0;
+    for (unsigned i = 0; i < 5000; i++) {
+        sample_advance(&sample, 19, chance);
+        ticks += i % period ? 0 : sample_ticks(&sample);
+    }
+    return ticks;
+}
+
+TEST(a_sample_s_clock_counts_lookups_whatever_the_keys_weigh)
+{
+    ck_assert_double_eq(ticks_heard(1, 0.05F), 100000);
+    ck_assert_double_eq(ticks_heard(1, 0.01F), 100000);
+    ck_assert_double_eq_tol(ticks_heard(4, 0.01F), 25000, 500);
+}
+
 /* The hits that half the memory would lose, on 1,000 popular objects of 10 KB. Between their rounds
  * comes one body of 19 MB, which `auto` refuses. */
 static double hits_lost_at_half(uint64_t allowance)
