@@ -38,9 +38,10 @@ enum {
 #define SLACK 0.2 /* of the budget, for what arrays and the heap waste */
 
 /* For luck_of, and fitted to generated traffic. */
-#define LUCK_OF_SAMPLE (1.0 / 8)
+#define LUCK_OF_SAMPLE (1.0 / 5)
 #define LUCK_OF_MEMORY (1.0 / 3)
-#define LEVERAGE_ON_DISK 4
+#define LEAST_LEVERAGE (1.0 / 6)
+#define MOST_LEVERAGE 4
 
 static const struct {
     const char *name;
@@ -335,14 +336,18 @@ static void mark_control(struct miniature *control, const struct reference *refe
 
 /* Memory decides on a body once it has all of it, so even one that it refuses displaces objects. A
  * hit from disk is read only if it is admitted. */
-static uint64_t displaced_by(const struct what_if *what_if, const struct what_if_lookup *lookup)
+static uint64_t displaced_by(const struct what_if *what_if, const struct what_if_lookup *lookup,
+                             unsigned change)
 {
     uint64_t allowance = what_if->settings.memory_allowance, length = lookup->reference.length;
     if (!allowance || lookup->reference.head_only ||
         (lookup->was_hit && last_tier(what_if) == WHAT_IF_DISK))
         return 0;
+    /* As in memory_overhead, the miniatures count for half of the tier at most. */
+    uint64_t size = scaled(what_if->settings.tiers[WHAT_IF_MEMORY].size, change);
+    uint64_t taken = MIN(what_if->memory_bytes, size / 2);
     /* Its own length at most: what the miniatures displace by themselves is small and steady. */
-    return length - MIN(length, allowance - MIN(what_if->memory_bytes, allowance));
+    return length - MIN(length, allowance - MIN(taken, allowance));
 }
 
 /* Returns whether all of the tier's miniatures had the answer. */
@@ -365,7 +370,8 @@ static bool run_tier(struct what_if *what_if, unsigned tier, const struct what_i
         if (!hits[change] && reference.length <= trial->max_object &&
             (tier == WHAT_IF_MEMORY ? is_whole : senders_to(answers, change) != 0)) {
             if (tier == WHAT_IF_MEMORY)
-                miniature_vacate(trial->miniature, displaced_by(what_if, lookup), reference.time);
+                miniature_vacate(trial->miniature, displaced_by(what_if, lookup, change),
+                                 reference.time);
             miniature_offer(trial->miniature, &reference);
             what_if->balance -= OFFER_PRICE;
         }
@@ -494,13 +500,13 @@ static double error_of(const double groups[ERROR_GROUPS], double bias)
  * all keys alike, so the random groups do not show it. `gain` and the result count lookups.
  *
  * Sampling is one such thing. Another memory is one too: it changes what the disk's policy hears
- * of, and that may move more hits than the memory itself gains. */
+ * of, which the one control cannot show. That may move more hits than the memory itself gains. */
 static double luck_of(const struct what_if *what_if, unsigned tier, unsigned change, double gain)
 {
     double unforeseen = what_if->trials[tier * TRIALS + change].unforeseen +
                         status_of(what_if, tier, change).unforeseen;
     if (tier != last_tier(what_if))
-        return LUCK_OF_MEMORY * MIN(unforeseen, LEVERAGE_ON_DISK * gain);
+        return MAX(LUCK_OF_MEMORY * MIN(unforeseen, MOST_LEVERAGE * gain), LEAST_LEVERAGE * gain);
     return LUCK_OF_SAMPLE * MIN(unforeseen, gain) * sqrt(1.0 - what_if->sampling.by_count);
 }
 

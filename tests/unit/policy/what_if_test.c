@@ -163,20 +163,20 @@ TEST(a_sample_s_clock_counts_lookups_whatever_the_keys_weigh)
     ck_assert_double_eq_tol(ticks_heard(4, 0.01F), 25000, 500);
 }
 
-/* The hits that half the memory would lose, on 1,000 popular objects of 10 KB. Between their rounds
- * comes one body of 19 MB, which `auto` refuses. */
-static double hits_lost_at_half(uint64_t allowance)
+/* The hits that half of 40 units of memory would lose, on 1,000 popular objects that take 10 in
+ * all. Between their rounds comes one body of 19, which `auto` refuses. */
+static double hits_lost_at_half(uint64_t unit, uint64_t allowance)
 {
     struct what_if_settings settings = {
-        .tiers[WHAT_IF_MEMORY] = {.size = MB(40),
-                                  .max_object = MB(40),
+        .tiers[WHAT_IF_MEMORY] = {.size = 40 * unit,
+                                  .max_object = 40 * unit,
                                   .policy = spec_from("auto objective=hits")},
         .memory_allowance = allowance};
     struct what_if *what_if = what_if_new(&settings);
     for (unsigned i = 0; i < 5000; i++) {
         if (i == 4000)
-            what_if_look_up(what_if, &(struct what_if_lookup){.reference = whole(i, MB(19))});
-        what_if_look_up(what_if, &(struct what_if_lookup){.reference = whole(i % 1000, KB(10)),
+            what_if_look_up(what_if, &(struct what_if_lookup){.reference = whole(i, 19 * unit)});
+        what_if_look_up(what_if, &(struct what_if_lookup){.reference = whole(i % 1000, unit / 100),
                                                           .earned = 10000,
                                                           .was_hit = i >= 1000});
     }
@@ -188,7 +188,13 @@ static double hits_lost_at_half(uint64_t allowance)
 
 TEST(an_arriving_body_displaces_objects_only_beyond_the_allowance)
 {
-    ck_assert_double_gt(hits_lost_at_half(MB(4)), hits_lost_at_half(MB(30)) + 300);
+    ck_assert_double_gt(hits_lost_at_half(MB(1), MB(4)), hits_lost_at_half(MB(1), MB(30)) + 300);
+}
+
+/* They take 1.5 MB, but count for 0.3 MB, which leaves room for the body's 0.6 MB. */
+TEST(the_miniatures_use_up_no_more_of_the_allowance_than_half_the_tier)
+{
+    ck_assert_double_eq(hits_lost_at_half(KB(32), MB(1)), hits_lost_at_half(KB(32), MB(30)));
 }
 
 TEST(every_policy_survives_parts_purges_and_thinning)
