@@ -3,6 +3,7 @@
  *
  *     history-fill STATE-DIR/history.db [REQUESTS [DAYS [SEED]]] */
 #include "history/inbox.h"
+#include "history/leaders.h"
 #include "history/schema.h"
 #include "report/log_privacy.h"
 
@@ -33,12 +34,12 @@ static const struct kind {
     {"chunks.games.example", "games", "application/octet-stream", "depot/7/chunk/%u", .weight = 4,
      .bytes = 1e6, .hit_ratio = 0.6},
     {"images.linux.example", "updates", "application/x-iso9660-image", "desktop-%u.iso",
-     "it is too large", .weight = 0.002, .bytes = 2e9},
+     "larger than max_object", .weight = 0.002, .bytes = 2e9},
     {"video.stream.example", "web", .weight = 2, .bytes = 8e6, .is_tunnel = true},
     {"files.packages.example", "web", .weight = 1, .bytes = 4e6, .is_tunnel = true},
-    {"api.chat.example", "web", "application/json", "v2/poll/%u?", "it says no-store", .weight = 8,
-     .bytes = 900},
-    {"portal.exams.example", "web", "text/html", "paper/%u", "it is private", .weight = 1,
+    {"api.chat.example", "web", "application/json", "v2/poll/%u?", "the response says no-store",
+     .weight = 8, .bytes = 900},
+    {"portal.exams.example", "web", "text/html", "paper/%u", "the response is private", .weight = 1,
      .bytes = 6e4, .slowness = 25},
     {"wiki.learning.example", "web", "text/html", "<script>alert(%u)</script>?=1+1", .weight = 5,
      .bytes = 4e4, .hit_ratio = 0.55},
@@ -220,6 +221,8 @@ static void fill(struct sql *sql, double requests, usec_t span)
         write_batch(&inbox, sql, &batch, false);
     }
     write_batch(&inbox, sql, &batch, true);
+    while (leaders_update_one(sql, end / SECONDS(1)))
+        continue;
     sql_script(sql, "COMMIT");
     inbox_free(&inbox);
 }

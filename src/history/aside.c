@@ -61,7 +61,9 @@ bool aside_rescue_totals(struct sql *sql, const char *aside)
                   "INSERT INTO new_totals VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)");
         copy_rows(&old, "SELECT * FROM runs", sql, "REPLACE INTO runs VALUES (?, ?)");
         copy_rows(&old, "SELECT * FROM horizons", sql, "REPLACE INTO horizons VALUES (?, ?)");
-        sql_script(sql, "REPLACE INTO horizons VALUES ('requests', unixepoch())");
+        sql_script(sql, "REPLACE INTO horizons VALUES ('requests', unixepoch());"
+                        "REPLACE INTO leaderless SELECT span, start FROM totals"
+                        " WHERE span > 60 AND dimension = 'all'");
     }
     bool is_rescued = sql_ok(&old) && sql_script(sql, "COMMIT");
     sql_close(&old);

@@ -1,7 +1,7 @@
 #include "history/inbox.h"
 
 #include "base/hash.h"
-#include "history/spans.h"
+#include "history/leaders.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -232,6 +232,7 @@ uint64_t inbox_add(struct inbox *inbox, struct sql *sql, const struct batch *bat
 static void file_totals(struct sql *sql)
 {
     int64_t now = clock_wall() / SECONDS(1);
+    leaders_outdate(sql);
     for (size_t i = 0; i < SPAN_COUNT; i++)
         sql_change(sql,
                    "INSERT INTO totals SELECT ?1, dimension, start - start % ?1, name, outcome,"

@@ -17,6 +17,8 @@ libwebcache_a_SOURCES += \
 	src/history/job.h \
 	src/history/lane.c \
 	src/history/lane.h \
+	src/history/leaders.c \
+	src/history/leaders.h \
 	src/history/prune.c \
 	src/history/prune.h \
 	src/history/query.h \

@@ -1,7 +1,6 @@
 #include "history/prune.h"
 
-#include "history/history.h"
-#include "history/spans.h"
+#include "history/leaders.h"
 
 enum {
     /* A step is one transaction, of several pieces. */
@@ -56,6 +55,8 @@ static int64_t delete_bucket(struct sql *sql, int64_t span, enum history_dimensi
     int64_t start = sql_number(
         sql, "SELECT min(start) FROM totals WHERE span = ? AND dimension = ? AND start < ?",
         SQL_VALUES(SQL_NUMBER(span), SQL_TEXT(name), SQL_NUMBER(time)));
+    if (start && dimension == HISTORY_SITE)
+        leaders_delete(sql, span, time);
     if (start)
         sql_change(
             sql, "DELETE FROM totals WHERE span = ? AND dimension = ? AND start < ?",
@@ -166,7 +167,7 @@ bool prune_step(struct sql *sql, const struct history_settings *settings, int64_
 {
     int64_t enough = sqlite3_total_changes64(sql->db) + ROWS_A_STEP;
     for (unsigned i = 0; i < PIECES_A_STEP && sqlite3_total_changes64(sql->db) < enough; i++)
-        if (!delete_some(sql, settings, now, is_disk_short))
+        if (!delete_some(sql, settings, now, is_disk_short) && !leaders_update_one(sql, now))
             return false;
     return true;
 }

@@ -1,4 +1,4 @@
-/* Deleting what is too old, and what there is no room for. */
+/* Deleting what is too old, and what there is no room for. The leaders are kept up in passing. */
 #pragma once
 
 #include "config/settings.h"

@@ -65,6 +65,8 @@ struct history_ranking {
     unsigned outcomes;   /* a bit for each that counts; 0 for all */
     struct str contains; /* only names with this in them, in any letter case */
     size_t limit;
+    bool only_top; /* `names` and `all` may then leave out names beyond the limit, which is quicker
+                    */
 };
 
 struct history_rank {

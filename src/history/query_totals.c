@@ -1,12 +1,13 @@
 /* The questions that are answered from totals and visits. Rows are summed here, not by GROUP BY,
  * which would sort them all first. */
 #include "history/groups.h"
-#include "history/reader.h"
+#include "history/leaders.h"
 
 #include <stdlib.h>
 
 enum {
     MAX_NAMES = 250000, /* in one ranking; the rest are HISTORY_OTHERS */
+    MAX_LEADERS_READ = 2000,
     MAX_RUNS = 10000,
     MAX_NAME = 1024,
 };
@@ -182,33 +183,84 @@ static struct weighed *sort_groups(struct history_reader *reader, const struct g
     return sorted;
 }
 
+/* Rows, summed into groups. */
+struct gathering {
+    struct history_reader *reader;
+    const struct history_ranking *ranking;
+    void (*take)(struct gathering *gathering, sqlite3_stmt *row, enum outcome outcome);
+    struct groups groups;
+};
+
 /* `otherwise` is the key to use if there are too many. */
-static void add_to_group(struct history_reader *reader, struct groups *groups, struct str key,
-                         struct str otherwise, sqlite3_stmt *row, enum outcome outcome)
+static void add_to_group(struct gathering *gathering, struct str key, struct str otherwise,
+                         sqlite3_stmt *row, enum outcome outcome)
 {
-    struct history_sum *sum = groups_item(groups, key, MAX_NAMES, otherwise);
+    struct history_sum *sum = groups_item(&gathering->groups, key, MAX_NAMES, otherwise);
     if (sum)
         add_row(sum, row, outcome);
     else
-        sql_fail(&reader->sql, SQLITE_NOMEM, "out of memory");
+        sql_fail(&gathering->reader->sql, SQLITE_NOMEM, "out of memory");
 }
 
-static struct history_ranks rank(struct history_reader *reader, struct scan *scan,
-                                 const struct history_ranking *ranking)
+static void gather(struct gathering *gathering, struct scan scan)
 {
-    struct groups groups = {.arena = reader->arena, .item_size = sizeof(struct history_sum)};
-    for (scan_over(scan, ranking->period); scan_next(scan);) {
-        enum outcome outcome = outcome_of(scan->row);
-        if (ranking->outcomes && !(ranking->outcomes >> outcome & 1))
-            continue;
-        struct str name = sql_column_text(scan->row, NAME);
-        if ((name.len || ranking->dimension == HISTORY_ALL) &&
-            contains_nocase(name, ranking->contains))
-            add_to_group(reader, &groups, name, STR(HISTORY_OTHERS), scan->row, outcome);
+    unsigned outcomes = gathering->ranking->outcomes;
+    gathering->groups.arena = gathering->reader->arena;
+    gathering->groups.item_size = sizeof(struct history_sum);
+    for (scan_over(&scan, gathering->ranking->period); scan_next(&scan);) {
+        enum outcome outcome = outcome_of(scan.row);
+        if (!outcomes || outcomes >> outcome & 1)
+            gathering->take(gathering, scan.row, outcome);
     }
+}
+
+static size_t count_heavier(const struct gathering *gathering, uint64_t weight)
+{
+    size_t count = 0;
+    for (const struct group *group = gathering->groups.first; group; group = group->next)
+        count += history_sum_weight((const struct history_sum *)group->item,
+                                    gathering->ranking->order) > weight;
+    return count;
+}
+
+/* Gathers the leaders in turn, until more groups than are wanted outweigh all that is left. If they
+ * never do, it gathers all sites. */
+static void gather_top_sites(struct gathering *gathering, enum leader_measure measure)
+{
+    struct history_reader *reader = gathering->reader;
+    const struct history_ranking *ranking = gathering->ranking;
+    struct leaders leaders;
+    if (leaders_find(reader, measure, widen(&reader->named_totals, ranking->period), &leaders)) {
+        size_t most = MIN(leaders.count, MAX_LEADERS_READ), read = 0;
+        do {
+            for (size_t end = MIN(read + ranking->limit / 4 + 1, most); read < end; read++)
+                gather(gathering, scan_totals(reader, HISTORY_SITE, &leaders.items[read].site));
+            uint64_t rest =
+                read < leaders.count ? leaders.items[read].at_most : leaders.others_at_most;
+            if (!rest || count_heavier(gathering, rest) > ranking->limit)
+                return;
+        } while (read < most);
+        groups_clear(&gathering->groups);
+    }
+    gather(gathering, scan_totals(reader, HISTORY_SITE, NULL));
+}
+
+static void take_name(struct gathering *gathering, sqlite3_stmt *row, enum outcome outcome)
+{
+    struct str name = sql_column_text(row, NAME);
+    if ((name.len || gathering->ranking->dimension == HISTORY_ALL) &&
+        contains_nocase(name, gathering->ranking->contains))
+        add_to_group(gathering, name, STR(HISTORY_OTHERS), row, outcome);
+}
+
+static struct history_ranks ranks_of(struct gathering *gathering)
+{
+    struct history_reader *reader = gathering->reader;
+    const struct history_ranking *ranking = gathering->ranking;
+    struct groups *groups = &gathering->groups;
     struct history_ranks ranks = {0};
-    size_t names = groups_count(&groups), count = MIN(names, ranking->limit);
-    const struct weighed *sorted = sort_groups(reader, &groups, ranking->order);
+    size_t names = groups_count(groups), count = MIN(names, ranking->limit);
+    const struct weighed *sorted = sort_groups(reader, groups, ranking->order);
     if (sorted && (ranks.items = history_reader_array(reader, count, sizeof *ranks.items))) {
         for (; ranks.names < names; ranks.names++) {
             const struct group *group = sorted[ranks.names].group;
@@ -218,15 +270,24 @@ static struct history_ranks rank(struct history_reader *reader, struct scan *sca
                 ranks.items[ranks.count++] = (struct history_rank){group->key, *sum};
         }
     }
-    groups_clear(&groups);
+    groups_clear(groups);
     return ranks;
 }
 
 struct history_ranks history_rank(struct history_reader *reader,
                                   const struct history_ranking *ranking)
 {
-    struct scan scan = scan_totals(reader, ranking->dimension, NULL);
-    return rank(reader, &scan, ranking);
+    struct gathering gathering = {reader, ranking, .take = take_name};
+    bool may_skip =
+        ranking->only_top && ranking->dimension == HISTORY_SITE && !ranking->contains.len;
+    if (may_skip && ranking->order == HISTORY_BY_BYTES && !ranking->outcomes)
+        gather_top_sites(&gathering, LEADERS_BY_BYTES);
+    else if (may_skip && ranking->order == HISTORY_BY_REQUESTS &&
+             ranking->outcomes == 1U << OUTCOME_DENIED)
+        gather_top_sites(&gathering, LEADERS_BY_REFUSALS);
+    else
+        gather(&gathering, scan_totals(reader, ranking->dimension, NULL));
+    return ranks_of(&gathering);
 }
 
 struct history_ranks history_rank_within(struct history_reader *reader,
@@ -235,11 +296,13 @@ struct history_ranks history_rank_within(struct history_reader *reader,
 {
     struct scan scan = {&reader->sql, &reader->visits, visit_queries[dimension][ranking->dimension],
                         .values = {[2] = SQL_TEXT(name)}};
+    struct gathering gathering = {reader, ranking, .take = take_name};
     if (scan.text)
-        return rank(reader, &scan, ranking);
-    sql_fail(&reader->sql, SQLITE_MISUSE, "it does not know each %s of a %s",
-             history_dimension_name(ranking->dimension), history_dimension_name(dimension));
-    return (struct history_ranks){0};
+        gather(&gathering, scan);
+    else
+        sql_fail(&reader->sql, SQLITE_MISUSE, "it does not know each %s of a %s",
+                 history_dimension_name(ranking->dimension), history_dimension_name(dimension));
+    return ranks_of(&gathering);
 }
 
 /* Costs. A group's key is the outcome, the site, a NUL and the reason. */
@@ -266,28 +329,33 @@ static struct history_cost cost_of(const struct group *group)
                                  sum->traffic.bytes[outcome]};
 }
 
+static void take_cost(struct gathering *gathering, sqlite3_stmt *row, enum outcome outcome)
+{
+    char key[MAX_NAME], others[MAX_NAME];
+    add_to_group(
+        gathering,
+        cost_key(key, outcome, sql_column_text(row, NAME), sql_column_text(row, NOT_STORED)),
+        cost_key(others, outcome, STR(HISTORY_OTHERS), STR("")), row, outcome);
+}
+
 struct history_costs history_costs(struct history_reader *reader, struct str site,
                                    struct period period, size_t limit)
 {
-    struct groups groups = {.arena = reader->arena, .item_size = sizeof(struct history_sum)};
-    struct scan scan = scan_totals(reader, HISTORY_SITE, site.len ? &site : NULL);
-    char key[MAX_NAME], others[MAX_NAME];
-    for (scan_over(&scan, period); scan_next(&scan);) {
-        enum outcome outcome = outcome_of(scan.row);
-        if (outcome == OUTCOME_MISS || outcome == OUTCOME_TUNNEL)
-            add_to_group(reader, &groups,
-                         cost_key(key, outcome, sql_column_text(scan.row, NAME),
-                                  sql_column_text(scan.row, NOT_STORED)),
-                         cost_key(others, outcome, STR(HISTORY_OTHERS), STR("")), scan.row,
-                         outcome);
-    }
+    const struct history_ranking ranking = {
+        .period = period, .outcomes = 1U << OUTCOME_MISS | 1U << OUTCOME_TUNNEL, .limit = limit};
+    struct gathering gathering = {reader, &ranking, .take = take_cost};
+    struct groups *groups = &gathering.groups;
+    if (site.len)
+        gather(&gathering, scan_totals(reader, HISTORY_SITE, &site));
+    else
+        gather_top_sites(&gathering, LEADERS_BY_UPLINK);
     struct history_costs costs = {0};
-    size_t count = MIN(groups_count(&groups), limit);
-    const struct weighed *sorted = sort_groups(reader, &groups, HISTORY_BY_BYTES);
+    size_t count = MIN(groups_count(groups), limit);
+    const struct weighed *sorted = sort_groups(reader, groups, HISTORY_BY_BYTES);
     if (sorted && (costs.items = history_reader_array(reader, count, sizeof *costs.items)))
         for (; costs.count < count; costs.count++)
             costs.items[costs.count] = cost_of(sorted[costs.count].group);
-    groups_clear(&groups);
+    groups_clear(groups);
     return costs;
 }
 

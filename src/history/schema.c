@@ -39,6 +39,10 @@ static const char tables[] =
     "CREATE INDEX visits_by_user ON visits (span, start, user) WHERE user != '';"
     "CREATE INDEX visits_by_site ON visits (span, start, site);"
 
+    "CREATE TABLE leaders (span INT, start INT, measure INT, name TEXT, weight INT,"
+    " PRIMARY KEY (span, start, measure, name)) WITHOUT ROWID;"
+    "CREATE TABLE leaderless (span INT, start INT, PRIMARY KEY (span, start)) WITHOUT ROWID;"
+
     "CREATE TABLE new_requests " REQUEST_COLUMNS ";"
     "CREATE TABLE new_totals (dimension TEXT, start INT, name TEXT, outcome TEXT, not_stored TEXT,"
     " requests INT, bytes_sent INT, failures INT, dropped INT);"

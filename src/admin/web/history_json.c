@@ -217,8 +217,14 @@ void history_json_timings(struct json *json, struct history_reader *reader,
     struct history_search search = question->search;
     search.has_outcome = true;
     search.limit = TIMINGS_SAMPLE;
+    /* The totals tell which outcomes there are, which spares a long search for one that is not. */
+    const usec_t whole[] = {question->period.since, question->period.until};
+    const struct traffic *traffic =
+        &history_series(reader, question->dimension, question->name, whole, 1)->traffic;
     for (size_t i = 0; i < COUNT_OF(outcomes); i++) {
         search.outcome = outcomes[i];
+        if (traffic_all(traffic->requests) && !traffic->requests[search.outcome])
+            continue;
         struct history_requests found = history_search(reader, &search);
         sampled += found.count;
         for (size_t j = 0; j < found.count; j++)

@@ -129,6 +129,8 @@ static bool parse_parameter(struct history_question *question, struct str key, s
         question->ranking.contains = value;
     else if (str_equal(key, STR("reference")))
         question->search.reference = value;
+    else if (str_equal(key, STR("only_top")))
+        question->ranking.only_top = !str_equal(value, STR("0"));
     else if (str_equal(key, STR("failures")))
         question->search.only_failures = !str_equal(value, STR("0"));
     else if (str_equal(key, STR("challenges")))

@@ -144,3 +144,23 @@ def test_only_managers_may_ask(proxy, history):
 
     assert history.get("requests").status == 403
     assert proxy.get("/history/requests", source="127.0.0.9").status == 200
+
+
+def test_the_top_sites_found_by_leaders_are_those_of_a_full_reading(proxy, history):
+    history.fill(40000, days=4)
+    proxy.start()
+    now = int(time.time())
+    assert history.sql("SELECT count(*) FROM leaders WHERE name = '' AND weight > 0")[0][0] >= 2
+
+    for since, limit in (0, 5), (0, 300), (0, 1000), (now - 60 * HOUR, 20):
+        for terms in {}, {"outcome": "denied", "order": "requests"}:
+            whole, quick = (history.ask("top", by="site", since=since, limit=limit, only_top=flag,
+                                        **terms) for flag in (0, 1))
+            assert quick["items"] == whole["items"]
+            assert (quick["names"] > limit) == (whole["names"] > limit)
+            assert terms or limit > 5 or quick["names"] < whole["names"] / 10
+        answer = history.ask("costs", since=since, limit=limit)
+        assert [(item["bytes_sent"],) for item in answer["items"]] == history.sql(
+            "SELECT sum(bytes_sent) FROM requests WHERE outcome IN ('miss', 'tunnel') AND"
+            " finished >= ? GROUP BY site, outcome, not_stored ORDER BY 1 DESC LIMIT ?",
+            answer["since"] * 10**6, limit)
