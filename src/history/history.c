@@ -133,30 +133,43 @@ struct history_status history_status(struct history *history)
     return status;
 }
 
+/* With the history's lock. False once the wait is over for good. */
+static bool await_news(struct history *history, const atomic_bool *cancelled, usec_t give_up_at)
+{
+    thread_wait(&history->has_news, &history->lock, clock_monotonic() + HISTORY_LOOK_EVERY);
+    return !*cancelled && clock_monotonic() < give_up_at;
+}
+
+/* With the history's lock. True once the writer has taken it. */
+static bool hand_over(struct history *history, struct forgetting *forgetting)
+{
+    usec_t give_up_at = clock_monotonic() + FORGET_PATIENCE;
+    while (history->forgetting)
+        if (!await_news(history, forgetting->cancelled, give_up_at))
+            return false;
+    history->forgetting = forgetting;
+    pthread_cond_signal(&history->has_work);
+    while (history->forgetting == forgetting &&
+           await_news(history, forgetting->cancelled, give_up_at))
+        continue;
+    if (history->forgetting != forgetting)
+        return true;
+    history->forgetting = NULL;
+    return false;
+}
+
 bool history_forget(struct history *history, enum history_dimension dimension, struct str name,
-                    struct history_forgotten *forgotten, struct error *error)
+                    const atomic_bool *cancelled, struct history_forgotten *forgotten,
+                    struct error *error)
 {
     ASSERT(dimension == HISTORY_USER || dimension == HISTORY_CLIENT);
     *forgotten = (struct history_forgotten){0};
     if (!name.len || str_equal(name, STR(HISTORY_FORGOTTEN)))
         return error_set(error, "\"%.*s\" is nobody's name", STR_ARG(name));
-    struct forgetting forgetting = {dimension, str_take(name, BATCH_MAX_NAME), forgotten,
+    struct forgetting forgetting = {dimension, str_take(name, BATCH_MAX_NAME), cancelled, forgotten,
                                     .error = error};
-    usec_t give_up_at = clock_monotonic() + FORGET_PATIENCE;
     pthread_mutex_lock(&history->lock);
-    while (history->forgetting && thread_wait(&history->has_news, &history->lock, give_up_at))
-        continue;
-    bool is_begun = !history->forgetting;
-    if (is_begun)
-        history->forgetting = &forgetting;
-    pthread_cond_signal(&history->has_work);
-    while (history->forgetting == &forgetting &&
-           thread_wait(&history->has_news, &history->lock, give_up_at))
-        continue;
-    if (history->forgetting == &forgetting) {
-        history->forgetting = NULL;
-        is_begun = false;
-    }
+    bool is_begun = hand_over(history, &forgetting);
     while (is_begun && !forgetting.is_over)
         pthread_cond_wait(&history->has_news, &history->lock);
     pthread_mutex_unlock(&history->lock);

@@ -5,6 +5,8 @@
 
 #include "config/settings.h"
 
+#include <stdatomic.h>
+
 struct history;
 
 /* Touches no file. NULL if memory is short. */
@@ -70,7 +72,7 @@ struct history_forgotten {
 };
 
 /* Deletes all about a HISTORY_USER or a HISTORY_CLIENT. Sums stay as they are. It waits for the
- * writer, which may take minutes, so it is not for a loop. */
+ * writer, which may take minutes, so it is not for a loop. `cancelled` cuts that short. */
 MUST_CHECK bool history_forget(struct history *history, enum history_dimension dimension,
-                               struct str name, struct history_forgotten *forgotten,
-                               struct error *error);
+                               struct str name, const atomic_bool *cancelled,
+                               struct history_forgotten *forgotten, struct error *error);

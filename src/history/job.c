@@ -39,7 +39,8 @@ static void free_job(struct history_job *job)
 
 static void run_job(struct history_job *job)
 {
-    struct history_reader *reader = history_reader_open(job->history, &job->arena, &job->error);
+    struct history_reader *reader =
+        history_reader_open(job->history, &job->arena, NULL, &job->error);
     if (!reader)
         return;
     job->run(reader, job->argument, &job->arena);

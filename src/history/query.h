@@ -17,8 +17,11 @@ enum {
 
 struct history_reader;
 
-/* NULL, with the cause, if the history is off or cannot be read. */
+/* NULL, with the cause, if the history is off or cannot be read. A thread that another may have to
+ * join passes `cancelled`: its waits and questions end when that is set, and it stays off a disk
+ * that hangs. Others pass NULL. */
 MUST_CHECK struct history_reader *history_reader_open(struct history *history, struct arena *arena,
+                                                      const atomic_bool *cancelled,
                                                       struct error *error);
 MUST_CHECK bool history_reader_close(struct history_reader *reader, struct error *error);
 

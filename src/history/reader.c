@@ -6,25 +6,37 @@
 
 #define FILING_PATIENCE SECONDS(3)
 
-enum {
-    STEPS_BETWEEN_CHECKS = 100000 /* of SQLite's virtual machine */
-};
+static bool is_cancelled(const struct history_reader *reader)
+{
+    return reader->cancelled && *reader->cancelled;
+}
 
-/* Has the writer file what the workers have gathered. False if the history is off. */
+/* Has the writer file what the workers have gathered, which also shows that the disk answers. False
+ * if a reader that must not hang cannot be sure of that. With the history's lock. */
+static bool await_writer(const struct history_reader *reader)
+{
+    struct history *history = reader->history;
+    uint64_t filing = ++history->filings_asked;
+    usec_t give_up_at = clock_monotonic() + FILING_PATIENCE;
+    pthread_cond_signal(&history->has_work);
+    while (history->has_writer && history->filings_done < filing) {
+        usec_t now = clock_monotonic();
+        usec_t busy_for = history->round_began ? now - history->round_began : 0;
+        if (is_cancelled(reader) || busy_for > HISTORY_STUCK_AFTER)
+            return false;
+        if (now >= give_up_at && !(reader->cancelled && busy_for))
+            break;
+        thread_wait(&history->has_news, &history->lock, now + HISTORY_LOOK_EVERY);
+    }
+    return true;
+}
+
 static bool await_filing(struct history_reader *reader, struct history_plan *plan,
                          struct error *error)
 {
     struct history *history = reader->history;
-    usec_t now = clock_monotonic();
     pthread_mutex_lock(&history->lock);
-    bool is_held_up = history->status.state == HISTORY_TROUBLED ||
-                      (history->round_began && now - history->round_began > FILING_PATIENCE);
-    uint64_t filing = ++history->filings_asked;
-    pthread_cond_signal(&history->has_work);
-    while (history->filings_done < filing &&
-           thread_wait(&history->has_news, &history->lock,
-                       now + (is_held_up ? FILING_PATIENCE / 10 : FILING_PATIENCE)))
-        continue;
+    bool is_answering = await_writer(reader);
     *plan = history->plan;
     reader->opening = history->opening;
     reader->run_since = history->run_since;
@@ -32,13 +44,16 @@ static bool await_filing(struct history_reader *reader, struct history_plan *pla
     struct history_status status = history_status(history);
     if (status.state == HISTORY_OFF)
         return error_set(error, "the history is off: %s", status.reason);
+    if (!is_answering)
+        return error_set(error, "cannot read the history: its disk does not answer");
     return reader->opening || status.state != HISTORY_TROUBLED ||
            error_set(error, "there is no history: %s", status.reason);
 }
 
 static int is_out_of_time(void *reader)
 {
-    return clock_monotonic() > ((struct history_reader *)reader)->give_up_at;
+    return is_cancelled(reader) ||
+           clock_monotonic() > ((struct history_reader *)reader)->give_up_at;
 }
 
 static int64_t kept_since(struct sql *sql, enum horizon horizon, int64_t now, usec_t keep)
@@ -67,7 +82,7 @@ static void find_coverage(struct history_reader *reader, const struct history_se
 }
 
 struct history_reader *history_reader_open(struct history *history, struct arena *arena,
-                                           struct error *error)
+                                           const atomic_bool *cancelled, struct error *error)
 {
     struct history_plan plan;
     struct history_reader *reader = arena_zalloc(arena, sizeof *reader);
@@ -75,11 +90,12 @@ struct history_reader *history_reader_open(struct history *history, struct arena
         return ERROR_NULL(error, "out of memory");
     reader->history = history;
     reader->arena = arena;
+    reader->cancelled = cancelled;
     if (!await_filing(reader, &plan, error))
         return NULL;
     reader->give_up_at = clock_monotonic() + HISTORY_READ_TIME;
     if (schema_open_to_read(&reader->sql, plan.path)) {
-        sqlite3_progress_handler(reader->sql.db, STEPS_BETWEEN_CHECKS, is_out_of_time, reader);
+        sqlite3_progress_handler(reader->sql.db, SQL_STEPS_BETWEEN_CHECKS, is_out_of_time, reader);
         find_coverage(reader, &plan.settings);
     }
     return sql_ok(&reader->sql) || history_reader_close(reader, error) ? reader : NULL;
@@ -95,7 +111,7 @@ bool history_reader_close(struct history_reader *reader, struct error *error)
         history->damaged_opening = reader->opening;
         pthread_mutex_unlock(&history->lock);
     }
-    if (sql->failure == SQLITE_INTERRUPT)
+    if (sql->failure == SQLITE_INTERRUPT && !is_cancelled(reader))
         return error_set(error,
                          "reading the history took over %d seconds; ask for a shorter period",
                          (int)(HISTORY_READ_TIME / SECONDS(1)));

@@ -7,6 +7,7 @@
 struct history_reader {
     struct history *history;
     struct arena *arena;
+    const atomic_bool *cancelled;
     struct sql sql;
     uint64_t opening;  /* the writer's, when this was opened */
     usec_t run_since;  /* likewise */

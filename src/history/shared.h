@@ -21,7 +21,8 @@ enum {
     ALLOWANCE_SECONDS = 10 /* of history.max_rate, that a bucket holds */
 };
 
-#define HISTORY_STUCK_AFTER SECONDS(15) /* in one round of the writer */
+#define HISTORY_LOOK_EVERY MILLISECONDS(100) /* whether a wait is cancelled */
+#define HISTORY_STUCK_AFTER SECONDS(15)      /* in one round of the writer */
 
 struct history_lane {
     struct history *history;
@@ -44,6 +45,7 @@ struct history_plan {
 struct forgetting {
     enum history_dimension dimension;
     struct str name;
+    const atomic_bool *cancelled;
     struct history_forgotten *forgotten;
     struct error *error;
     bool is_over, has_succeeded;

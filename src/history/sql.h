@@ -8,7 +8,8 @@
 #include <sqlite3.h>
 
 enum {
-    SQL_MAX_STATEMENTS = 48
+    SQL_MAX_STATEMENTS = 128,
+    SQL_STEPS_BETWEEN_CHECKS = 100000, /* for a progress handler */
 };
 
 /* A zeroed one is closed. */

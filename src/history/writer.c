@@ -29,7 +29,7 @@ struct writer {
     struct inbox inbox;
 
     usec_t refilled_at, filed_at, failing_since; /* by the monotonic clock */
-    bool has_more_to_prune;
+    bool has_more_to_prune, has_seen_forgetting;
     uint64_t written, dropped;
 
     /* This process's row of `runs`, and when by both clocks it was last seen to go on. */
@@ -140,18 +140,25 @@ static void prune(struct writer *writer, usec_t writing_time)
     }
 }
 
-static bool forget(struct writer *writer, const struct forgetting *forgetting)
+static int is_cancelled(void *forgetting)
+{
+    return *((const struct forgetting *)forgetting)->cancelled;
+}
+
+static bool forget(struct writer *writer, struct forgetting *forgetting)
 {
     struct database *database = &writer->database;
-    struct history_forgotten *forgotten = forgetting->forgotten;
-    sql_change(&database->sql, "BEGIN IMMEDIATE", NULL);
-    forget_rows(&database->sql, forgetting);
-    sql_change(&database->sql, "COMMIT", NULL);
-    if (!sql_ok(&database->sql))
-        return false;
-    forgotten->is_scrubbed = forget_traces(&database->sql, database->size, database->free_space);
-    forgotten->copies = aside_count(writer->plan.path);
-    return true;
+    struct sql *sql = &database->sql;
+    sqlite3_progress_handler(sql->db, SQL_STEPS_BETWEEN_CHECKS, is_cancelled, forgetting);
+    sql_change(sql, "BEGIN IMMEDIATE", NULL);
+    forget_rows(sql, forgetting);
+    sql_change(sql, "COMMIT", NULL);
+    if (sql_ok(sql))
+        forgetting->forgotten->is_scrubbed =
+            forget_traces(sql, database->size, database->free_space);
+    forgetting->forgotten->copies = aside_count(writer->plan.path);
+    sqlite3_progress_handler(sql->db, 0, NULL, NULL);
+    return sql_ok(sql);
 }
 
 /* After a failure both of a lane's batches hold something, so it takes two passes to write all. */
@@ -273,6 +280,9 @@ static struct orders await_orders(struct writer *writer, usec_t due)
     pthread_mutex_lock(&history->lock);
     while (!has_orders(history) && thread_wait(&history->has_work, &history->lock, due))
         continue;
+    /* Its caller waits once it is taken, so one round first shows that the disk answers. */
+    struct forgetting *forgetting = writer->has_seen_forgetting ? history->forgetting : NULL;
+    writer->has_seen_forgetting = history->forgetting && !forgetting;
     struct orders orders = {
         .has_new_plan = history->has_new_plan,
         .is_ending = history->is_ending,
@@ -282,14 +292,15 @@ static struct orders await_orders(struct writer *writer, usec_t due)
             history->damaged_opening && history->damaged_opening == writer->database.openings,
         .is_awaited = history->filings_asked != history->filings_done && clock_monotonic() < due,
         .filings_asked = history->filings_asked,
-        .forgetting = history->forgetting,
+        .forgetting = forgetting,
     };
     if (history->has_new_plan)
         writer->plan = history->plan;
     history->has_new_plan = history->has_full_batch = false;
     history->damaged_opening = 0;
-    history->round_began = history->forgetting ? 0 : clock_monotonic();
-    history->forgetting = NULL;
+    history->round_began = forgetting ? 0 : clock_monotonic();
+    if (forgetting)
+        history->forgetting = NULL;
     pthread_mutex_unlock(&history->lock);
     return orders;
 }

@@ -81,8 +81,8 @@ bool command_advice(struct session *session, const struct invocation *call)
     if (call->operand_count && !http_host_parse(str_from(call->operands[0]), &site))
         return error_set(&session->error, "\"%.100s\" is not a host's name or address",
                          call->operands[0]);
-    struct history_reader *reader =
-        history_reader_open(session->proxy->history, &session->arena, &session->error);
+    struct history_reader *reader = history_reader_open(session->proxy->history, &session->arena,
+                                                        &session->cancelled, &session->error);
     if (!reader)
         return false;
     const struct evidence *evidence =

@@ -297,8 +297,8 @@ bool breakdown_ask(struct session *session, const struct breakdown_question *que
     *answer = (struct breakdown){.knows_failures =
                                      question->kind != BREAKDOWN_BY_OUTCOME &&
                                      (work.source != FROM_SERIES || !question->terms.has_outcome)};
-    struct history_reader *reader =
-        history_reader_open(session->proxy->history, &session->arena, &session->error);
+    struct history_reader *reader = history_reader_open(session->proxy->history, &session->arena,
+                                                        &session->cancelled, &session->error);
     if (!reader)
         return false;
     struct period period = find_coverage(&work, reader);

@@ -24,12 +24,13 @@ struct session {
     const struct config *config;          /* that generation's */
     struct address_list listening;        /* of the same moment */
     struct arena arena;
-    struct buf line;    /* output, until session_end_line */
-    struct error error; /* why the command failed; empty if its output says so */
-    struct json *json;  /* writes to `line`; NULL unless JSON was asked for */
-    int nudge;          /* an eventfd, by which another thread can end session_nap */
-    int alarm;          /* becomes readable when the session must end */
-    atomic_bool over;   /* its thread has answered, and awaits session_end */
+    struct buf line;       /* output, until session_end_line */
+    struct error error;    /* why the command failed; empty if its output says so */
+    struct json *json;     /* writes to `line`; NULL unless JSON was asked for */
+    int nudge;             /* an eventfd, by which another thread can end session_nap */
+    int alarm;             /* becomes readable when the session must end */
+    atomic_bool over;      /* its thread has answered, and awaits session_end */
+    atomic_bool cancelled; /* set with `alarm` */
 
     /* The rest is private. */
     int fd;
@@ -38,7 +39,7 @@ struct session {
     struct json writer;
     usec_t looked_at_peer;
     _Atomic usec_t blocked_since; /* 0 unless it waits for its client to read */
-    atomic_bool cancelled, has_main_call;
+    atomic_bool has_main_call;
     void (*main_call)(void *argument);
     void *main_call_argument;
     sem_t main_call_done;

@@ -19,8 +19,8 @@ static bool erase(struct session *session, struct erasure *erasure, struct str n
 {
     struct history_forgotten forgotten;
     session_progress(session, "rewriting the history...");
-    if (!history_forget(session->proxy->history, erasure->dimension, name, &forgotten,
-                        &session->error))
+    if (!history_forget(session->proxy->history, erasure->dimension, name, &session->cancelled,
+                        &forgotten, &session->error))
         return false;
     erasure->name = name;
     forgotten.requests += erasure->sum.requests;

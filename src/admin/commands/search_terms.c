@@ -104,8 +104,8 @@ bool search_terms_each(struct session *session, struct history_search *terms, se
     for (;;) {
         struct arena arena = {0};
         struct history_requests batch = {0};
-        struct history_reader *reader =
-            history_reader_open(session->proxy->history, &arena, &session->error);
+        struct history_reader *reader = history_reader_open(session->proxy->history, &arena,
+                                                            &session->cancelled, &session->error);
         if (reader) {
             *coverage = history_coverage(reader);
             batch = history_search(reader, terms);

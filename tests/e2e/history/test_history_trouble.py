@@ -177,7 +177,7 @@ def test_a_full_disk_keeps_the_totals_right(proxy, history, ask):
     subprocess.run(["umount", history.folder], check=True)
 
 
-def test_a_hung_disk_holds_up_no_request_reload_upgrade_or_stop(proxy, service, ask):
+def test_a_hung_disk_holds_up_no_request_reload_upgrade_or_stop(proxy, service, ctl, ask):
     mount = HungMount(proxy)
     service.start(state_dir=mount.folder)
     eventually((mount.folder / "history.db-wal").exists, "the database")
@@ -186,6 +186,7 @@ def test_a_hung_disk_holds_up_no_request_reload_upgrade_or_stop(proxy, service, 
 
     ask(100)
     waiting = proxy.ask("/history/series")
+    commands = [ctl.spawn("report"), ctl.spawn("forget", "--user", "ann")]
     service.reload(state_dir=mount.folder)
     service.upgrade()
     ask(100)
@@ -193,6 +194,7 @@ def test_a_hung_disk_holds_up_no_request_reload_upgrade_or_stop(proxy, service, 
     service.signal(signal.SIGTERM)
     eventually(lambda: not service.running(), "every process to end")
     assert "its disk does not answer" in service.first.stderr
+    assert [command.wait() != 0 for command in commands] == [True, True]
 
 
 def test_a_flood_of_names_is_counted_under_one(proxy, history):
