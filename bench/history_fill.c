@@ -112,8 +112,8 @@ static void decide(struct record *record, const struct kind *kind, char referenc
         record->why = (struct record_why){str_from(kind->rule),
                                           RULE_FILE,
                                           kind->rule_line,
-                                          str_from(kind->list),
-                                          str_from(strchr(kind->site, '.')),
+                                          .list = str_from(kind->list),
+                                          .entry = str_from(strchr(kind->site, '.')),
                                           .error = STR("ERR_ACCESS_DENIED")};
     } else if (uniform() < kind->hit_ratio) {
         record->result = uniform() < 0.1 ? RESULT_REFRESH_UNMODIFIED : RESULT_HIT;

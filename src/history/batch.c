@@ -24,12 +24,18 @@ static struct str shown_if(const struct batch_terms *terms, unsigned flags, stru
     return (terms->shown & flags) == flags ? text : STR("");
 }
 
+static bool is_challenge(const struct record *record)
+{
+    return record->why.lacks_login && (record->status == 407 || record->status == 401);
+}
+
 /* It is compared as bytes, so its padding is zeroed too. */
 static void begin_key(struct tally_key *key, const struct record *record)
 {
     memset(key, 0, sizeof *key);
     key->minute = (uint32_t)(record->finished / MINUTES(1));
-    key->outcome = (uint8_t)record_outcome(record->result);
+    key->is_challenge = is_challenge(record);
+    key->outcome = (uint8_t)(key->is_challenge ? OUTCOME_OTHER : record_outcome(record->result));
 }
 
 /* Writes the texts from `first` on. Those before it are in place. */

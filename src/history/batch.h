@@ -33,6 +33,7 @@ struct tally_key {
     uint32_t rule_line;
     uint8_t client[16];
     uint8_t outcome;
+    bool is_challenge; /* for a login. Clients then ask again, so it is no refusal. */
     bool has_client;
     bool is_nameless; /* its names are HISTORY_OTHERS, for want of room */
     uint8_t lengths[TALLY_TEXTS];

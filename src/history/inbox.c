@@ -86,11 +86,13 @@ static void add_to_rows(struct groups *rows, struct sql *sql, const struct tally
 {
     struct names names;
     find_names(&names, key);
+    const struct str reasons[HISTORY_DIMENSIONS] = {
+        [HISTORY_ALL] = key->is_challenge ? STR("a challenge") : STR(""),
+        [HISTORY_SITE] = names.not_stored};
     for (enum history_dimension dimension = 0; dimension < HISTORY_DIMENSIONS; dimension++)
         if (tally->requests && (dimension == HISTORY_ALL || names.of[dimension].len))
             add_to_row(rows, sql, (struct row_key){key->minute, 0, dimension, key->outcome},
-                       names.of[dimension], dimension == HISTORY_SITE ? names.not_stored : STR(""),
-                       tally);
+                       names.of[dimension], reasons[dimension], tally);
 }
 
 void inbox_free(struct inbox *inbox)

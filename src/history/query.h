@@ -48,6 +48,10 @@ struct history_sum {
     struct traffic traffic;
     uint64_t failures; /* requests that ended in an error, other than a refusal */
     uint64_t dropped;  /* requests that overload kept out of the single ones */
+
+    /* Requests for a login are under OUTCOME_OTHER, where the counters have them as denied. Only a
+     * series of HISTORY_ALL says how many there are. */
+    uint64_t challenges, challenge_bytes;
 };
 
 void history_sum_add(struct history_sum *sum, const struct history_sum *more);
@@ -147,7 +151,6 @@ struct history_search {
     struct str site, client, user, reference;
     struct str rule, list; /* these find refused requests only */
     bool has_outcome, only_failures;
-    bool skips_challenges; /* the 407s, of which a client with a login may get one a connection */
     enum outcome outcome;
     size_t limit;
 };

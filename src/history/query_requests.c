@@ -8,7 +8,6 @@
 enum {
     MAX_SEEKS = 100000,
     MAX_TERMS = 8,
-    CHALLENGE_SEEKS = 10, /* what passing one over counts as */
 };
 
 #define NEWEST(index, condition)                                                      \
@@ -97,12 +96,6 @@ static void read_request(struct history_reader *reader, usec_t id, struct histor
         request->timings.phases[phase] = sqlite3_column_int64(row, COLUMN_PHASES + phase);
 }
 
-static bool is_challenge(struct sql *sql, usec_t id)
-{
-    return sql_number(sql, "SELECT status = 407 FROM requests WHERE finished = ?",
-                      SQL_VALUES(SQL_NUMBER(id))) == 1;
-}
-
 struct history_requests history_search(struct history_reader *reader,
                                        const struct history_search *search)
 {
@@ -127,13 +120,8 @@ struct history_requests history_search(struct history_reader *reader,
     usec_t since = MAX(search->period.since, SECONDS(reader->requests_since));
     usec_t time = search->period.until - 1;
     unsigned seeks = 0;
-    while (find_newest(&reader->sql, &terms, &time, since, &seeks) && found.count < limit) {
-        if (search->skips_challenges && is_challenge(&reader->sql, time))
-            seeks += CHALLENGE_SEEKS;
-        else
-            read_request(reader, time, &found.items[found.count++]);
-        time--;
-    }
+    while (find_newest(&reader->sql, &terms, &time, since, &seeks) && found.count < limit)
+        read_request(reader, time--, &found.items[found.count++]);
     found.more = time > 0 ? time + 1 : 0;
     return sql_ok(&reader->sql) ? found : (struct history_requests){0};
 }

@@ -373,8 +373,13 @@ struct history_sum *history_series(struct history_reader *reader, enum history_d
         step.since = SECONDS(grain_floor(scan.grain, step.since / SECONDS(1)));
         if (i + 1 < steps)
             step.until = SECONDS(grain_floor(scan.grain, step.until / SECONDS(1)));
-        for (scan_over(&scan, step); scan_next(&scan);)
+        for (scan_over(&scan, step); scan_next(&scan);) {
             add_row(&sums[i], scan.row, outcome_of(scan.row));
+            if (dimension == HISTORY_ALL && sql_column_text(scan.row, NOT_STORED).len) {
+                sums[i].challenges += sql_column_count(scan.row, REQUESTS);
+                sums[i].challenge_bytes += sql_column_count(scan.row, BYTES_SENT);
+            }
+        }
     }
     return sums ? sums : nothing;
 }

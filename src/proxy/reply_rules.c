@@ -101,7 +101,7 @@ enum io reply_rules_check(struct request *request, uint64_t whole_size, uint64_t
         return IO_DONE;
     trace_refusal(&request->info, "reply_access", check.rule);
     if (check.undecided)
-        why_note_doubt(&request->info, check.rule, "cannot be checked", NULL);
+        why_note_doubt(&request->info, check.rule, false, NULL);
     else
         why_note_refusal(&request->info, check.rule, &facts, NULL);
     request->error = (struct http_error){PROBLEM_REPLY_DENIED, .acl = check.cursor.last_acl};

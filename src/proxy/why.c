@@ -54,13 +54,13 @@ void why_note_refusal(const struct request_info *request, const struct rule *rul
     keep_refusal(whole_of(request), refusal);
 }
 
-void why_note_doubt(const struct request_info *request, const struct rule *rule, const char *doubt,
+void why_note_doubt(const struct request_info *request, const struct rule *rule, bool lacks_login,
                     const char *cause)
 {
-    struct record_why refusal = {.cause = str_from(cause)};
+    struct record_why refusal = {.lacks_login = lacks_login, .cause = str_from(cause)};
     struct buf text = {.arena = &whole_of(request)->arena};
     cite(&refusal, rule);
-    buf_printf(&text, "%s (%s)", rule->text, doubt);
+    buf_printf(&text, "%s (%s)", rule->text, lacks_login ? "needs a login" : "cannot be checked");
     if (!text.failed)
         refusal.rule = buf_str(&text);
     keep_refusal(whole_of(request), refusal);

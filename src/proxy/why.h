@@ -13,8 +13,8 @@ void why_note_refusal(const struct request_info *request, const struct rule *rul
 
 #define WHY_ACCESS "the access rules refuse it"
 
-/* The same for a rule that could not be decided, for the reason in `doubt`: "needs a login". */
-void why_note_doubt(const struct request_info *request, const struct rule *rule, const char *doubt,
+/* The same for a rule that could not be decided, for want of a login or of something else. */
+void why_note_doubt(const struct request_info *request, const struct rule *rule, bool lacks_login,
                     const char *cause);
 
 /* An option or a service has refused, or has answered in the server's place. `name` is that of the

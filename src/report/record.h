@@ -90,6 +90,7 @@ struct record_why {
     struct str rule;        /* that allowed or refused it, as written: "deny social" */
     struct str rule_file;   /* empty for a built-in rule */
     unsigned rule_line;     /* in that file */
+    bool lacks_login;       /* that rule needs one, and none came that was valid */
     struct str list, entry; /* the file, URL or ACL whose entry made that rule refuse, and which */
     struct str error;       /* Squid's name for what went wrong: "ERR_CONNECT_FAIL" */
     struct str cause; /* of that error or of a broken transfer, in words; never a URL's query */

@@ -59,6 +59,16 @@ static void read_runs(struct history_reader *reader, struct reading *reading)
     }
 }
 
+static struct traffic as_counted(const struct history_sum *sum)
+{
+    struct traffic traffic = sum->traffic;
+    traffic.requests[OUTCOME_OTHER] -= sum->challenges;
+    traffic.requests[OUTCOME_DENIED] += sum->challenges;
+    traffic.bytes[OUTCOME_OTHER] -= sum->challenge_bytes;
+    traffic.bytes[OUTCOME_DENIED] += sum->challenge_bytes;
+    return traffic;
+}
+
 static void read_minutes(struct history_reader *reader, struct reading *reading, usec_t first)
 {
     usec_t bounds[MINUTES_AT_ONCE + 1];
@@ -66,8 +76,10 @@ static void read_minutes(struct history_reader *reader, struct reading *reading,
         bounds[i] = first + MINUTES(i);
     const struct history_sum *sums =
         history_series(reader, HISTORY_ALL, STR(""), bounds, MINUTES_AT_ONCE);
-    for (size_t i = 0; i < MINUTES_AT_ONCE; i++)
-        add_traffic(reading, (struct period){bounds[i], bounds[i + 1]}, &sums[i].traffic);
+    for (size_t i = 0; i < MINUTES_AT_ONCE; i++) {
+        struct traffic traffic = as_counted(&sums[i]);
+        add_traffic(reading, (struct period){bounds[i], bounds[i + 1]}, &traffic);
+    }
 }
 
 static void read_history(struct history_reader *reader, void *argument, struct arena *arena UNUSED)
@@ -78,7 +90,7 @@ static void read_history(struct history_reader *reader, void *argument, struct a
     for (int left = MINUTES_READ; left > 0; left -= MINUTES_AT_ONCE)
         read_minutes(reader, reading, split - MINUTES(left));
     const usec_t rest[] = {split, history_coverage(reader).now};
-    reading->sum = history_series(reader, HISTORY_ALL, STR(""), rest, 1)->traffic;
+    reading->sum = as_counted(history_series(reader, HISTORY_ALL, STR(""), rest, 1));
 }
 
 /* As the history counts it. */

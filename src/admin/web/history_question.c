@@ -133,8 +133,6 @@ static bool parse_parameter(struct history_question *question, struct str key, s
         question->ranking.only_top = !str_equal(value, STR("0"));
     else if (str_equal(key, STR("failures")))
         question->search.only_failures = !str_equal(value, STR("0"));
-    else if (str_equal(key, STR("challenges")))
-        question->search.skips_challenges = str_equal(value, STR("0"));
     else if (history_dimension_find(key, &dimension) && dimension != HISTORY_ALL)
         take_name(question, dimension, value);
     else

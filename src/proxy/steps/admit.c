@@ -99,9 +99,7 @@ static void note_refusal(const struct request_info *info, const struct acl_check
     bool asks = check->cursor.last_is_login && info->login_way != LOGIN_INHERITED;
     const char *cause = asks ? why_login_is_asked(info) : WHY_ACCESS;
     if (check->undecided)
-        why_note_doubt(info, check->rule,
-                       check->cursor.want == WANT_LOGIN ? "needs a login" : "cannot be checked",
-                       cause);
+        why_note_doubt(info, check->rule, check->cursor.want == WANT_LOGIN, cause);
     else
         why_note_refusal(info, check->rule, &check->facts, cause);
 }

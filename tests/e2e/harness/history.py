@@ -14,7 +14,6 @@ class History:
         self.proxy = proxy
         self.folder = proxy.folder / "state"
         self.path = self.folder / "history.db"
-        proxy.defaults["state_dir"] = str(self.folder)
 
     def get(self, route, **query):
         return self.proxy.get(f"/history/{route}?{urllib.parse.urlencode(query)}")

@@ -64,6 +64,7 @@ class Proxy:
             "workers": 2,
             "hostname": "proxy.test",
             "control_socket": str(self.folder / "control"),
+            "state_dir": str(self.folder / "state"),
             "dns": {"servers": [name_server.authority], "hosts_file": self.write("hosts", "")},
             "log": {"access": str(self.log.path)},
         }

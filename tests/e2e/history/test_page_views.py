@@ -1,5 +1,6 @@
 """The status page's views, worked in Chromium with a mouse and a keyboard."""
 import contextlib
+import json
 import re
 import time
 
@@ -170,7 +171,7 @@ def test_live_views_by_keyboard_keep_the_focus_and_the_selection(dns, origin, pr
         browser.shows("#warnings", "failed, so the configuration from before it is still in force")
 
 
-def test_challenges_can_be_left_out_of_the_refusals(origin, proxy, history):
+def test_a_challenge_is_no_refusal_but_is_still_denied_in_the_days_figures(origin, proxy, history):
     proxy.start(auth={"htpasswd": proxy.write("users", "ann" + SECRET)},
                 acls={"users": {"proxy_auth": "REQUIRED"}, "pupils": {"src": ["127.0.0.2"]}},
                 access=["allow !pupils", "deny users all"])
@@ -179,8 +180,16 @@ def test_challenges_can_be_left_out_of_the_refusals(origin, proxy, history):
         proxy.get(url, *fields, source="127.0.0.2")
         history.wait_for(count)
 
-    assert [each["status"] for each in history.requests(outcome="denied")] == [407, 407, 403, 407]
-    assert [each["status"] for each in history.requests(challenges=0, limit=1)] == [403]
+    assert [each["status"] for each in history.requests(outcome="denied")] == [403]
+    assert [each["status"] for each in history.requests(outcome="other")] == [407] * 3
+    assert history.top("client", outcome="denied") == {"127.0.0.2": 1}
+    proxy.restart()
+
+    def day():
+        return json.loads(proxy.get("/stats.json").text)["day"]["requests_by_step"]
+
+    eventually(lambda: sum(day()["denied"]) == 4, "the day to be filled in")
+    assert sum(day()["other"]) == 0
 
 
 def test_a_path_that_is_no_page_links_to_the_status_page(proxy):

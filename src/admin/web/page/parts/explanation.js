@@ -44,10 +44,10 @@ const HEADLINES = {
 
 const REMARKED = /^(.*) \((needs a login|cannot be checked|no rule matches|built in)\)$/s;
 
-const wantsLogin = request => request.outcome === "denied" && request.status === 407;
+const wantsLogin = request => request.outcome === "other" && request.result.startsWith("TCP_DENIED");
 const timedOut = request => request.result.endsWith("_TIMEDOUT");
 // As the history counts failures.
-const hasFailed = request => request.outcome !== "denied" &&
+const hasFailed = request => request.outcome !== "denied" && !wantsLogin(request) &&
   (Boolean(request.error) || request.status >= 500 || timedOut(request));
 
 export const target = request => request.url ?? request.site ?? "(not recorded)";
@@ -101,13 +101,13 @@ function decision({rule, outcome, result, status, user, client}) {
   if (remark === "built in") return ["The proxy refuses such a request whatever the rules say."];
   if (remark === "cannot be checked")
     return [subject, " could not be checked, so the request was refused."];
-  if (remark || status === 407)
+  if (remark)
     return [subject, " needs a login, and the request had none that it accepts.",
       status === 407 && " Clients usually try without one first, and then ask again."];
   if (outcome !== "denied")
     return [subject, isAllow ? " allowed it." : " decided what became of it."];
   const what = result.startsWith("TCP_DENIED_REPLY") ? "what the site sent" : "this request";
-  return [subject, ` refused ${what}`, whom, "."];
+  return [subject, ` refused ${what}`, whom, status === 407 && ", and asked for another login", "."];
 }
 
 function refusal(request) {
@@ -138,5 +138,5 @@ function service(request) {
 }
 
 export const explanation = request =>
-  (request.outcome === "denied" ? refusal : service)(request).filter(Boolean)
+  (request.outcome === "denied" || wantsLogin(request) ? refusal : service)(request).filter(Boolean)
     .map(sentence => element("p", sentence));

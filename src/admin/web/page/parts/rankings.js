@@ -29,7 +29,7 @@ export function usageTable(kind, ranks, {label = subjectLink, measure = "bytes",
 
 export function topCard(kind, answer, period) {
   return card(`${kind}s`, `Top ${kind}s`,
-    answer?.names > answer?.items?.length && more(toward(`${kind}s`), `All ${count(answer.names)}`),
+    answer?.names > answer?.items?.length && more(toward(`${kind}s`), "All"),
     answered(answer, ({items}) =>
       items.length ? usageTable(kind, items) : empty(`No ${kind} ${period.phrase}.`)));
 }

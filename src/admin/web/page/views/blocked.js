@@ -3,7 +3,7 @@
 import {toward} from "../base/address.js";
 import {about} from "../base/daemon.js";
 import {element} from "../base/dom.js";
-import {count, counted, percent} from "../base/format.js";
+import {counted, percent} from "../base/format.js";
 import {SERIES} from "../base/outcomes.js";
 import {answered, card, empty, more, note} from "../parts/blocks.js";
 import {reachNote, refusalTable} from "../parts/rankings.js";
@@ -18,26 +18,23 @@ const DENIED = {outcome: "denied"};
 const rankCard = (kind, answer) => answer?.names !== 0 &&
   card(`by-${kind}`, `By ${kind}`, null, answered(answer, ({items}) => refusalTable(kind, items)));
 
-function summary(total, period, logins) {
-  const refused = total.outcomes.denied.requests, prompts = logins?.total?.outcomes.denied.requests;
+function summary(total, period) {
+  const refused = total.outcomes.denied.requests;
   return [`${counted(refused, "request")} blocked ${period.phrase}`,
-    refused > 0 &&
-      note(`${percent(refused / total.requests)} of all.`,
-        prompts && ` Of these, ${count(prompts)} only lacked a login.`)];
+    refused > 0 && note(`${percent(refused / total.requests)} of all.`)];
 }
 
 export const blocked = {
   name: () => "Blocked",
   questions: ({period, now}) => ({
     series: seriesQuestion(period, now),
-    requests: about(period, "requests", {...DENIED, challenges: 0, limit: TOP}),
-    logins: about(period, "top", {by: "rule", ...DENIED, contains: "(needs a login)", limit: 1}),
+    requests: about(period, "requests", {...DENIED, limit: TOP}),
     ...Object.fromEntries([...CAUSES, ...SUBJECTS].map(by =>
-      [by, about(period, "top", {by, order: "requests", ...DENIED, limit: TOP})])),
+      [by, about(period, "top", {by, order: "requests", ...DENIED, limit: TOP, only_top: 1})])),
   }),
-  draw: ({period, answers, answers: {series, requests, logins}}) => [
+  draw: ({period, answers, answers: {series, requests}}) => [
     periodTitle("Blocked", period),
-    card("traffic", ...series?.total ? summary(series.total, period, logins) : ["\u00a0", null],
+    card("traffic", ...series?.total ? summary(series.total, period) : ["\u00a0", null],
       answered(series, () => historyChart(series, {
         series: SERIES.filter(each => each.style === "denied"), measure: "requests", search: DENIED,
       }))),

@@ -58,7 +58,7 @@ export const overview = {
   questions: ({period, now}) => ({
     series: seriesQuestion(period, now),
     ...Object.fromEntries(["site", "client", "user"].map(by =>
-      [by, about(period, "top", {by, limit: TOP})])),
+      [by, about(period, "top", {by, limit: TOP, only_top: 1})])),
     costs: about(period, "costs", {limit: 20 * TOP}),
     advice: about(period, "advice"),
   }),

@@ -21,7 +21,7 @@ function questions(kind, {terms, period, now}) {
   return {
     series: seriesQuestion(period, now, subject),
     own: ask("timings"), all: about(period, "timings"),
-    blocked: ask("requests", {outcome: "denied", challenges: 0, limit: FEW}),
+    blocked: ask("requests", {outcome: "denied", limit: FEW}),
     failed: ask("requests", {failures: 1, limit: FEW}),
     ...Object.fromEntries(KINDS.filter(by => by !== kind)
       .map(by => [by, ask("top", {by, limit: TOP})])),
