@@ -43,6 +43,7 @@ def test_chromium_shows_the_page_and_obeys_the_pac_file(dns, origin, proxy, tmp_
     dns.add("www.test", "127.0.0.1")
     proxy.cache_folder = proxy.folder / MARKUP
     proxy.start(cache=proxy.disk(), classes=CLASSES, access=["allow ours"],
+                history={"keep_totals": "none", "keep_requests": "none"},
                 acls={"ours": {"dstdomain": ["www.test", "127.0.0.1", "proxy.test"]}})
     url = origin.serve("/<b>", reply("hello", FRESH), host="www.test")
 
