@@ -35,3 +35,19 @@ def test_a_hit_is_one_recv_and_one_send_with_no_allocation(origin, proxy, tmp_pa
     assert hits == send == HITS
     # Timers, and the batches for the log, come now and then whatever the requests.
     assert HITS - 1 <= recv < 1.1 * HITS and other_io + allocations < 0.1 * HITS
+
+
+def test_hits_are_whole_on_either_side_of_the_largest_that_is_sent_in_one_piece(origin, proxy):
+    client = proxy.connect()
+    origin.serve("/0000", reply(noise(4000), FRESH))
+    client.get(origin.url("/0000"))
+    proxy.log.next()
+    client.get(origin.url("/0000"))
+    largest = 4 * KB - (int(proxy.log.next().size) - 4000)
+
+    for size in range(largest - 8, largest + 8):
+        body = noise(size)
+        url = origin.serve(f"/{size}", reply(body, FRESH))
+        client.get(url)
+        response = client.get(url)
+        assert response.hit and response.body == body
