@@ -29,8 +29,9 @@ AC_ARG_WITH([sanitizer],
     [EXTRA_CFLAGS="$EXTRA_CFLAGS -fsanitize=$withval -fno-sanitize-recover=all -fno-omit-frame-pointer"],
     [EXTRA_CFLAGS="$EXTRA_CFLAGS -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2"])
 
-# Each is for some processors or compilers only.
-for flag in -fcf-protection=full -mbranch-protection=standard; do
+# Each is for some processors or compilers only. The last has the C library clear and copy large
+# structs: GCC's own "rep stos" and "rep movs" are slow to start, and a hit would run twenty.
+for flag in -fcf-protection=full -mbranch-protection=standard -mstringop-strategy=libcall; do
     AC_MSG_CHECKING([whether $CC takes $flag])
     given_cflags=$CFLAGS
     CFLAGS="$CFLAGS -Werror $flag"
