@@ -9,6 +9,11 @@ enum {
     SMALLEST_CAPACITY = 64
 };
 
+/* "00" to "99", which halves the divisions. */
+#define TEN(d) #d "0" #d "1" #d "2" #d "3" #d "4" #d "5" #d "6" #d "7" #d "8" #d "9"
+static const char digit_pairs[] =
+    TEN(0) TEN(1) TEN(2) TEN(3) TEN(4) TEN(5) TEN(6) TEN(7) TEN(8) TEN(9);
+
 struct buf buf_in_arena(struct arena *arena, size_t expected_size)
 {
     char *data = arena_alloc(arena, expected_size);
@@ -49,8 +54,10 @@ void buf_add_u64(struct buf *buf, uint64_t value)
     if (!room)
         return;
     buf->len += count;
-    for (; count; value /= 10)
-        room[--count] = (char)('0' + value % 10);
+    for (; count > 1; value /= 100)
+        memcpy(room + (count -= 2), &digit_pairs[value % 100 * 2], 2);
+    if (count)
+        *room = (char)('0' + value);
 }
 
 void buf_printf(struct buf *buf, const char *format, ...)

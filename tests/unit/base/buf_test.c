@@ -20,6 +20,20 @@ TEST(text_survives_growth_on_the_heap_and_in_an_arena)
     arena_clear(&arena);
 }
 
+TEST(numbers_of_every_length_read_as_printf_writes_them)
+{
+    struct buf got = {0}, wanted = {0};
+    for (uint64_t power = 1, digits = 1; digits <= 20; digits++, power *= 10) {
+        for (uint64_t value = power - 1; value <= power + 100; value++) {
+            buf_add_u64(&got, value);
+            buf_printf(&wanted, "%llu", (unsigned long long)value);
+        }
+    }
+    ck_assert(!got.failed && str_equal(buf_str(&got), buf_str(&wanted)));
+    buf_free(&got);
+    buf_free(&wanted);
+}
+
 TEST(a_failure_to_grow_is_remembered_and_loses_nothing)
 {
     struct buf buf = {0};
