@@ -18,7 +18,7 @@ struct buf buf_in_arena(struct arena *arena, size_t expected_size);
 void buf_free(struct buf *buf);
 
 /* Makes room for `count` more bytes and returns where they go, or NULL. `len` does not move. */
-MUST_CHECK char *buf_grow(struct buf *buf, size_t count);
+COLD MUST_CHECK char *buf_grow(struct buf *buf, size_t count);
 
 static inline MUST_CHECK char *buf_reserve(struct buf *buf, size_t count)
 {

@@ -57,4 +57,4 @@ void diag_copy_to_syslog(int facility);
             diag(DIAG_WARNING, __VA_ARGS__); \
     } while (0)
 
-bool diag_is_due(_Atomic usec_t *quiet_until);
+COLD bool diag_is_due(_Atomic usec_t *quiet_until);

@@ -18,9 +18,11 @@
 #define PRINTF_LIKE(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
 #define MUST_CHECK __attribute__((warn_unused_result))
 #define UNUSED __attribute__((unused))
+/* Seldom called. The branches that lead to it are moved out of the hot code's cache lines. */
+#define COLD __attribute__((cold))
 
 /* On in every build. For bugs, never for a peer's input. */
 #define ASSERT(condition) \
     (__builtin_expect(!!(condition), 1) ? (void)0 : assert_failed(#condition, __FILE__, __LINE__))
 
-_Noreturn void assert_failed(const char *condition, const char *file, int line);
+COLD _Noreturn void assert_failed(const char *condition, const char *file, int line);

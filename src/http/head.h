@@ -41,7 +41,7 @@ struct http_fault {
 #define HTTP_NO_MEMORY "the proxy is short of memory"
 
 /* Fills `fault` and returns false. */
-static inline bool http_refuse(struct http_fault *fault, unsigned status, const char *reason)
+COLD static inline bool http_refuse(struct http_fault *fault, unsigned status, const char *reason)
 {
     *fault = (struct http_fault){status, reason};
     return false;

@@ -9,9 +9,9 @@ enum step reply_with(struct request *request, unsigned status, struct str type, 
 enum step reply_text(struct request *request, unsigned status, struct str body);
 enum step reply_redirect(struct request *request, unsigned status, struct str type,
                          const struct buf *url);
-enum step reply_problem(struct request *request, enum problem problem, const char *cause);
-enum step reply_denied(struct request *request, struct str acl);
-enum step reply_no_memory(struct request *request);
+COLD enum step reply_problem(struct request *request, enum problem problem, const char *cause);
+COLD enum step reply_denied(struct request *request, struct str acl);
+COLD enum step reply_no_memory(struct request *request);
 
 /* The error page for `request->error`. */
 step_fn reply_error;

@@ -47,7 +47,8 @@ struct http_error {
 };
 
 /* Fills `error` and returns false. */
-static inline bool http_error_set(struct http_error *error, enum problem problem, const char *cause)
+COLD static inline bool http_error_set(struct http_error *error, enum problem problem,
+                                       const char *cause)
 {
     *error = (struct http_error){.problem = problem, .cause = cause};
     return false;
