@@ -118,7 +118,8 @@ struct history_requests history_search(struct history_reader *reader,
     struct history_requests found = {history_reader_array(reader, limit, sizeof *found.items), 0,
                                      0};
     usec_t since = MAX(search->period.since, SECONDS(reader->requests_since));
-    usec_t time = search->period.until - 1;
+    /* Requests dated by a clock that was ahead would stay at the top for good. */
+    usec_t time = MIN(search->period.until, reader->coverage.now + MINUTES(1)) - 1;
     unsigned seeks = 0;
     while (find_newest(&reader->sql, &terms, &time, since, &seeks) && found.count < limit)
         read_request(reader, time--, &found.items[found.count++]);

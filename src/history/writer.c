@@ -16,6 +16,8 @@
 #define FILE_EVERY MINUTES(1)
 #define PRUNE_FOR MILLISECONDS(200) /* of each second, while there is more to delete */
 #define LOCK_PATIENCE SECONDS(2)    /* before a lock counts as trouble, or at the end */
+#define CLOCK_LEAP DAYS(1)
+#define CLOCK_PROBATION MINUTES(15)
 #define SHORT_DISK MB(256)
 
 enum {
@@ -31,6 +33,8 @@ struct writer {
     usec_t refilled_at, filed_at, failing_since; /* by the monotonic clock */
     bool has_more_to_prune, has_seen_forgetting;
     uint64_t written, dropped;
+    bool has_warned;
+    _Atomic usec_t quiet_until;
 
     /* This process's row of `runs`, and when by both clocks it was last seen to go on. */
     usec_t run_since, run_until, run_until_monotonic;
@@ -126,6 +130,20 @@ static bool write_batches(struct writer *writer, bool files)
     return true;
 }
 
+/* A clock that has leapt ahead may be wrong, and would make everything look expired. Until it has
+ * kept its time for a while, ages count from the end of the run before. */
+static usec_t trusted_time(struct writer *writer)
+{
+    usec_t now = clock_wall();
+    if (now - writer->run_since >= CLOCK_PROBATION)
+        return now;
+    usec_t before =
+        sql_number(&writer->database.sql,
+                   "SELECT max(until) FROM runs WHERE until - since >= ? AND since != ?",
+                   SQL_VALUES(SQL_NUMBER(CLOCK_PROBATION), SQL_NUMBER(writer->run_since)));
+    return before && now - before > CLOCK_LEAP ? before : now;
+}
+
 /* Deleting costs what writing did, so with twice that time it always keeps up. */
 static void prune(struct writer *writer, usec_t writing_time)
 {
@@ -134,7 +152,7 @@ static void prune(struct writer *writer, usec_t writing_time)
     while (writer->has_more_to_prune && sql_ok(sql) && clock_monotonic() < stop_at) {
         sql_change(sql, "BEGIN IMMEDIATE", NULL);
         writer->has_more_to_prune =
-            prune_step(sql, &writer->plan.settings, clock_wall() / SECONDS(1),
+            prune_step(sql, &writer->plan.settings, trusted_time(writer) / SECONDS(1),
                        writer->database.free_space < SHORT_DISK);
         sql_change(sql, "COMMIT", NULL);
     }
@@ -182,8 +200,6 @@ static void publish(struct writer *writer, enum history_state state, const char 
     struct history_status *status = &history->status;
     history->is_gathering = state != HISTORY_OFF;
     pthread_mutex_lock(&history->lock);
-    bool is_news =
-        state != status->state && (state == HISTORY_TROUBLED || status->state == HISTORY_TROUBLED);
     status->state = state;
     snprintf(status->reason, sizeof status->reason, "%.*s", (int)sizeof status->reason - 1, reason);
     status->size = writer->database.size;
@@ -193,10 +209,13 @@ static void publish(struct writer *writer, enum history_state state, const char 
     history->opening = writer->database.openings;
     history->run_since = writer->run_since;
     pthread_mutex_unlock(&history->lock);
-    if (is_news && state == HISTORY_TROUBLED)
-        DIAG_RARELY("the history is held up: %s", reason);
-    else if (is_news && state == HISTORY_ON)
+    if (state == HISTORY_TROUBLED && !writer->has_warned && diag_is_due(&writer->quiet_until)) {
+        diag(DIAG_WARNING, "the history is held up: %s", reason);
+        writer->has_warned = true;
+    } else if (state == HISTORY_ON && writer->has_warned) {
         diag(DIAG_NOTICE, "the history is being written again");
+        writer->has_warned = false;
+    }
 }
 
 /* NULL if it is not. Only a package makes the default folder, so its absence is no trouble. */

@@ -1,4 +1,4 @@
-"""Setting the wall clock never makes a stored response younger."""
+"""Setting the wall clock never makes a stored response younger, nor costs the history."""
 import os
 import pathlib
 import ssl
@@ -119,3 +119,21 @@ def test_a_certificate_that_was_minted_while_the_clock_was_ahead_is_replaced(
     clock.set(0)
 
     assert proxy.connect().connect_tls(url, proxy_ca).get(url).text == "hello"
+
+
+def test_a_clock_that_is_briefly_years_ahead_costs_no_history(origin, proxy, clock, history):
+    history.fill(500, days=3)
+    (counted,), = history.sql("SELECT count(*) FROM requests")
+    url = origin.serve("/", reply("ok"))
+    clock.set(5000 * DAY)
+    proxy.start()
+    proxy.get(url)
+    history.wait_for(1)
+    proxy.restart()
+    history.wait_for(1)
+
+    clock.set(0)
+    proxy.get(url)
+
+    history.wait_for(counted + 1)
+    assert history.total()["requests"] == len(history.requests(limit=1000)) == counted + 1
