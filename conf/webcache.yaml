@@ -69,3 +69,8 @@ access:
 log:
   access: /var/log/webcache/access.log   # or stdout, or none
   format: squid                          # or common, combined or json
+
+# The status page and "webcachectl report" read a history, which keeps no more than the log may.
+#history:
+#  keep_totals: 397d                     # 13 months; or none
+#  keep_requests: 14d                    # or none
