@@ -54,7 +54,7 @@ export const target = request => request.url ?? request.site ?? "(not recorded)"
 
 // "deny social (/etc/webcache.yaml:12)" as its words and its place.
 export function splitRule(rule) {
-  const [, words, file, line] = rule.match(/^(.*) \((.*):(\d+)\)$/s) ?? [, rule];
+  const [, words, file, line] = rule.match(/^(.*) \((.*):(\d+)\)$/s) ?? [null, rule];
   return {words, file, line};
 }
 
@@ -83,7 +83,7 @@ export function briefReason(request) {
 // The daemon puts any remark on a rule in brackets after it. A setting may decide too.
 function cite(rule) {
   const {words, file, line} = splitRule(rule);
-  const [, text, remark] = words.match(REMARKED) ?? [, words];
+  const [, text, remark] = words.match(REMARKED) ?? [null, words];
   const isRule = Boolean(file) || /^(allow|deny)\b/.test(text);
   return {
     remark, isAllow: text.startsWith("allow"),

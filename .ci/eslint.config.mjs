@@ -1,0 +1,5 @@
+// .ci/checks/page copies this to where ESLint is installed.
+import js from "@eslint/js";
+import globals from "globals";
+
+export default [js.configs.recommended, {languageOptions: {globals: globals.browser}}];
