@@ -8,7 +8,8 @@
 #include <unistd.h>
 
 enum {
-    SPARE_DESCRIPTORS = 32,   /* for logs, DNS, loops and the disk's own files */
+    SPARE_DESCRIPTORS = 32,   /* for logs, DNS, loops and the history */
+    DISK_DESCRIPTORS = 8,     /* for the disk's own files */
     DESCRIPTORS_A_CLIENT = 3, /* with a disk tier */
     CLIENT_TO_FREE = 3,       /* unless set, a client may hold this many times what is still free */
 };
@@ -197,6 +198,9 @@ uint64_t conn_balancer_descriptors(void)
 /* Each client may need a descriptor for its origin, and with a disk tier one for its file. */
 uint64_t conn_balancer_limit(const struct config *config)
 {
+    uint64_t files = conn_balancer_descriptors();
     return MIN(config->limits.connections,
-               conn_balancer_descriptors() / (config->cache.disk.count ? DESCRIPTORS_A_CLIENT : 2));
+               config->cache.disk.count
+                   ? (files - MIN(DISK_DESCRIPTORS, files / 2)) / DESCRIPTORS_A_CLIENT
+                   : files / 2);
 }

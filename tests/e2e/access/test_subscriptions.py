@@ -143,7 +143,7 @@ def test_a_restart_uses_the_saved_copy_and_asks_only_when_it_is_due(proxy, origi
     proxy.stop()
     assert origin.count() == 1
 
-    copy, = (proxy.folder / "state").iterdir()
+    copy, = (proxy.folder / "state").glob("list*")
     os.utime(copy, (1, 1))
     proxy.start_again()
     eventually(lambda: standing(proxy)["age_seconds"] < 3600)
@@ -155,7 +155,7 @@ def test_a_damaged_copy_is_fetched_again(proxy, origin):
     proxy.start(**subscribe(proxy, origin.serve("/ads", reply(OLD + OLD, 'ETag: "1"'), reply(NEW))))
     await_list(proxy)
     proxy.stop()
-    copy, = (proxy.folder / "state").iterdir()
+    copy, = (proxy.folder / "state").glob("list*")
     os.truncate(copy, copy.stat().st_size - len(OLD))
     proxy.start_again()
     proxy.says("it is damaged")

@@ -19,6 +19,20 @@ def state_of(pid):
         return ""
 
 
+def open_files(pid):
+    """Less those that the history may hold, which it opens in its own time. SQLite keeps a reader's
+    descriptor of the database, since closing it would drop the writer's locks."""
+    files, usual = [], ["history.db", "history.db", "history.db-wal", "history.db-shm"]
+    for link in pathlib.Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            target = os.readlink(link)
+            if os.path.basename(target) in usual:
+                usual.remove(os.path.basename(target))
+            else:
+                files.append(target)
+    return files
+
+
 def is_running(pid):
     return state_of(pid) not in ("", "Z", "X")
 
@@ -136,7 +150,7 @@ class Process:
         return sum(int(self.status(key)[0]) for key in ("RssAnon", "RssShmem")) * 1024
 
     def descriptors(self):
-        return len(os.listdir(f"/proc/{self.pid}/fd"))
+        return len(open_files(self.pid))
 
     def has_open(self, path):
         for descriptor in pathlib.Path(f"/proc/{self.pid}/fd").iterdir():

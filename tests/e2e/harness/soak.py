@@ -1,6 +1,5 @@
 """A service under load, and the checks on its memory and descriptors."""
 import collections
-import contextlib
 import os
 import pathlib
 import re
@@ -8,6 +7,7 @@ import time
 
 from .content import KB, MB
 from .helpers import Helper
+from .process import open_files
 from .proxy import is_sanitized
 from .waiting import PATIENCE
 
@@ -112,11 +112,8 @@ class Soak:
         self.memory_size = size
 
     def _descriptors(self):
-        kinds = collections.Counter()
-        for link in self._proc("fd").iterdir():
-            with contextlib.suppress(FileNotFoundError):
-                kinds[re.sub(r":\[\d+\]|(?<=^/proc)/\d+", "", os.readlink(link))] += 1
-        return kinds
+        return collections.Counter(re.sub(r":\[\d+\]|(?<=^/proc)/\d+", "", target)
+                                   for target in open_files(self.service.pid))
 
     def check_descriptors(self):
         def excess():
