@@ -66,6 +66,7 @@ struct history *history_new(const struct config *config)
     pthread_cond_init(&history->has_news, NULL);
     pthread_cond_init(&history->has_jobs, NULL);
     list_init(&history->jobs);
+    history->began = clock_wall();
     history_reconfigure(history, config);
     history->status.state = history->is_gathering ? HISTORY_ON : HISTORY_OFF;
     for (size_t i = 0; i < ALLOWANCE_COUNT; i++)

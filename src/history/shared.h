@@ -52,6 +52,7 @@ struct forgetting {
 };
 
 struct history {
+    usec_t began; /* by the wall clock. In an upgrade, that is before the old process ends. */
     _Atomic bool is_gathering;
     _Atomic int64_t allowances[ALLOWANCE_COUNT];
     struct history_lane *_Atomic lanes;

@@ -342,6 +342,8 @@ static void report_back(struct history *history, const struct orders *orders, bo
 void *history_writer_run(void *argument)
 {
     struct writer writer = {.history = argument};
+    note_time(&writer);
+    writer.run_since = MIN(writer.history->began, writer.run_since);
     struct orders orders = {0};
     thread_give_way();
     for (usec_t due = 0; !orders.is_ending;) {
