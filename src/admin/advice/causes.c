@@ -27,6 +27,9 @@ enum cause cause_of_refusal(struct str not_stored)
         {FORBIDDEN_BY_RULE, CAUSE_FORBIDDEN},
         {"forbidden by store_miss", CAUSE_FORBIDDEN},
         {"Surrogate-Control says no-store", CAUSE_NO_STORE},
+        {"the request failed", CAUSE_FAILED},
+        {"the request ended before a response came", CAUSE_FAILED},
+        {"its transfer broke off", CAUSE_FAILED},
     };
     for (size_t i = 0; i < COUNT_OF(refusals); i++)
         if (str_equal(not_stored, str_from(refusals[i].text)))

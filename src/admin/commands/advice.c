@@ -3,6 +3,7 @@
 #include "admin/commands/command.h"
 #include "admin/commands/control_session.h"
 #include "admin/commands/period.h"
+#include "admin/commands/search_terms.h"
 #include "base/units.h"
 
 #include <inttypes.h>
@@ -55,7 +56,7 @@ static void print_item(struct session *session, size_t number, const struct advi
 static void print_advice(struct session *session, const struct advice *advice, struct period period)
 {
     session_print(session, "%s from %s.",
-                  advice->count ? "What crossed the uplink" : "There are no misses or tunnels",
+                  advice->count ? "What crossed the uplink" : "No site has misses or tunnels",
                   period_format(period).text);
     for (size_t i = 0; i < advice->count; i++)
         print_item(session, i + 1, &advice->items[i]);
@@ -81,6 +82,7 @@ bool command_advice(struct session *session, const struct invocation *call)
     if (call->operand_count && !http_host_parse(str_from(call->operands[0]), &site))
         return error_set(&session->error, "\"%.100s\" is not a host's name or address",
                          call->operands[0]);
+    search_terms_warn_of_gaps(session);
     struct history_reader *reader = history_reader_open(session->proxy->history, &session->arena,
                                                         &session->cancelled, &session->error);
     if (!reader)

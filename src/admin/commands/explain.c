@@ -6,6 +6,7 @@
 #include "admin/commands/route.h"
 #include "admin/web/stats_json.h"
 #include "report/trial_log.h"
+#include "rules/gaps.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -96,7 +97,7 @@ static struct doubt find_doubt(const struct internal_request *run)
                               "the groups of a user who has not logged in since the start"};
     bool lacks_login = trace->access.wants_login && trace->access.rule && !trace->user.len;
     if (!trace->access.allows)
-        return (struct doubt){trace->access.rule, lacks_login ? "a login" : NULL};
+        return (struct doubt){trace->access.rule, lacks_login ? GAP_LOGIN : NULL};
     const struct filter_settings *filter = &run->generation->config->filter;
     const struct rule *rule = filter->reply_access->first;
     while (rule && rule->action->value != VERDICT_DENY)
@@ -130,6 +131,8 @@ static void print_access(struct session *session, const struct internal_request 
     else
         buf_add(line, STR("max_body.reply"));
     buf_printf(line, " needs %s, so a real request may fare otherwise", doubt.needs);
+    if (strcmp(doubt.needs, GAP_LOGIN) == 0)
+        buf_add(line, STR("; try --user NAME"));
     session_end_line(session);
 }
 

@@ -1,6 +1,7 @@
 /* forget: deletes a user or a client from the history, and says what is left. */
 #include "admin/commands/control_session.h"
 #include "admin/commands/flag_values.h"
+#include "admin/commands/search_terms.h"
 #include "admin/web/dashboard.h"
 #include "history/history.h"
 #include "report/log_privacy.h"
@@ -49,14 +50,6 @@ static bool erase_client(struct session *session, const struct invocation *call,
            erase(session, erasure, str_from(erasure->client.text));
 }
 
-static bool has_access_log(const struct config *config)
-{
-    for (size_t i = 0; i < config->log.target_count; i++)
-        if (config->log.targets[i].place.medium != LOG_TO_NOWHERE)
-            return true;
-    return false;
-}
-
 static void write_json(struct session *session, const struct erasure *erasure)
 {
     struct json *json = session->json;
@@ -66,7 +59,7 @@ static void write_json(struct session *session, const struct erasure *erasure)
     json_count(json, "requests_renamed", erasure->sum.totalled);
     json_bool(json, "scrubbed", erasure->sum.is_scrubbed);
     json_count(json, "set_aside", erasure->sum.copies);
-    json_bool(json, "access_log", has_access_log(session->config));
+    json_bool(json, "access_log", search_terms_have_log(session));
     json_close(json, '}');
 }
 
@@ -89,8 +82,8 @@ static void print_result(struct session *session, const struct erasure *erasure)
         session_print(session, "Under log.client_netmask, that name stands for its whole network.");
     session_print(session, "This does not touch:");
     session_print(session, "  - %s",
-                  has_access_log(session->config) ? "the access log, and its rotated files"
-                                                  : "any earlier access log");
+                  search_terms_have_log(session) ? "the access log, and its rotated files"
+                                                 : "any earlier access log");
     if (sum->copies)
         session_print(session, "  - %u damaged database%s set aside in %s", sum->copies,
                       PLURAL(sum->copies), session->config->state_dir);
@@ -101,6 +94,9 @@ static void print_result(struct session *session, const struct erasure *erasure)
                   erasure->dimension == HISTORY_USER
                       ? "the totals of the clients that they used"
                       : "the totals of the users who logged in from there");
+    if (erasure->dimension == HISTORY_USER)
+        session_print(session, "  - their requests that had no login, such as each one that was "
+                               "asked for it; \"forget --client\" deletes those");
     session_print(session, "  - requests that end from now on, unless log.rules leave them out");
 }
 

@@ -72,6 +72,14 @@ static bool cut_digits(struct str *rest, size_t least, size_t most, int *value)
     return count >= least;
 }
 
+/* From 0 for Monday, on which ISO 8601 begins a week. */
+static int weekday_of(struct date date)
+{
+    struct tm parts = parts_of(date, 0);
+    timegm(&parts);
+    return (parts.tm_wday + 6) % 7;
+}
+
 /* "this month", "last-year". */
 static bool parse_named(struct str text, struct date today, struct period *named)
 {
@@ -79,6 +87,13 @@ static bool parse_named(struct str text, struct date today, struct period *named
     if (!is_last && !str_cut_prefix(&text, STR("this")))
         return false;
     text = str_trim(str_without_prefix(text, STR("-")));
+    if (str_equal(text, STR("week"))) {
+        today.day -= weekday_of(today) + 7 * is_last;
+        named->since = local_time(today, 0);
+        today.day += 7;
+        named->until = local_time(today, 0);
+        return true;
+    }
     bool is_year = str_equal(text, STR("year"));
     *named = is_year ? months_from(today.year - is_last, 1, 12)
                      : months_from(today.year, today.month - is_last, 1);
@@ -125,7 +140,8 @@ static bool parse_months(struct str text, struct period *named)
     return true;
 }
 
-/* "today", "2027-01-02", "2027/01/02" as in Squid's cache.log, or "20270102". */
+/* "today", "monday" for the latest one, "2027-01-02", "2027/01/02" as in Squid's cache.log, or
+ * "20270102". */
 static bool cut_day(struct str *rest, struct date *date)
 {
     static const struct str words[] = {STR_INIT("yesterday"), STR_INIT("today"),
@@ -135,6 +151,14 @@ static bool cut_day(struct str *rest, struct date *date)
             date->day += i - 1;
             return true;
         }
+    }
+    struct str after = *rest;
+    int weekday = str_word_index("monday tuesday wednesday thursday friday saturday sunday",
+                                 str_cut(&after, ' '));
+    if (weekday >= 0) {
+        date->day -= (weekday_of(*date) - weekday + 7) % 7;
+        *rest = after;
+        return true;
     }
     if (!cut_digits(rest, 4, 4, &date->year))
         return false;

@@ -99,7 +99,7 @@ void report_end_title(struct session *session, const struct report *report)
     if (answer->covered.until)
         buf_printf(&session->line, ", from %s", period_format(answer->covered).text);
     else
-        buf_printf(&session->line, ": nothing is kept of that period; this goes from %s to now",
+        buf_printf(&session->line, ": nothing is kept of that period, only of %s to now",
                    period_format_time(answer->kept_since, "%F %R %Z").text);
     if (answer->covered.until && report->question.terms.period.since < answer->kept_since)
         buf_add(&session->line, STR(" (nothing older is kept)"));

@@ -74,11 +74,31 @@ static bool read_outcome(const struct invocation *call, struct history_search *t
            error_set(error, "give either --blocked or --outcome");
 }
 
+bool search_terms_have_log(const struct session *session)
+{
+    const struct config *config = session->config;
+    for (size_t i = 0; i < config->log.target_count; i++)
+        if (config->log.targets[i].place.medium != LOG_TO_NOWHERE)
+            return true;
+    return false;
+}
+
+void search_terms_warn_of_gaps(struct session *session)
+{
+    struct history_status status = history_status(session->proxy->history);
+    if (status.state == HISTORY_TROUBLED)
+        session_warn(session, "warning: the history is not being written: %s", status.reason);
+    if (status.state != HISTORY_OFF && !search_terms_have_log(session))
+        session_warn(session, "warning: the access log is off, so the history gets no sites, "
+                              "clients, users or single requests");
+}
+
 bool search_terms_read(struct session *session, const struct invocation *call,
                        const char *named_period, usec_t usual_span, struct history_search *terms)
 {
     *terms =
         (struct history_search){.user = str_take(str_from(call->flags[FLAG_USER]), BATCH_MAX_NAME)};
+    search_terms_warn_of_gaps(session);
     return read_period(call, named_period, usual_span, &terms->period, &session->error) &&
            read_client(session, call, &terms->client) && read_site(session, call, &terms->site) &&
            read_outcome(call, terms, &session->error);

@@ -6,10 +6,16 @@
 
 /* Reads --user, --client, --site, --outcome, --blocked and --failed, and gives names as the history
  * spells them. The period is read as by period_read, or is all of `named_period` if that is not
- * NULL. The result lives in the session's arena. */
+ * NULL. The result lives in the session's arena. It warns of gaps too. */
 MUST_CHECK bool search_terms_read(struct session *session, const struct invocation *call,
                                   const char *named_period, usec_t usual_span,
                                   struct history_search *terms);
+
+/* Whether there is an access log, without which the history keeps no names. */
+bool search_terms_have_log(const struct session *session);
+
+/* Says why answers lack something, if the history is held up or may keep no names. */
+void search_terms_warn_of_gaps(struct session *session);
 
 /* Appends ", user alice, site example.org, blocked only". */
 void search_terms_describe(struct buf *out, const struct history_search *terms);

@@ -346,8 +346,15 @@ def test_what_nothing_should_cure_gets_no_yaml(office, proxy, origin):
     assert office.cures() == []
 
 
+def test_a_dead_site_is_among_the_errors(office, proxy, closed_port):
+    assert proxy.get(f"http://{closed_port.authority}/").status == 503
+    office.note()
+
+    assert office.titles() == {"Errors, redirects and broken transfers": 1}
+
+
 def test_the_command_gives_the_same_as_text_and_as_json(office, ctl, origin, mirrors):
-    assert ctl.text("advice").startswith("There are no misses or tunnels from ")
+    assert ctl.text("advice").startswith("No site has misses or tunnels from ")
     office.hits(origin.serve("/%1b[2J/tool-1.2.3.zip", reply(BODY)), clients=(1, 2, 3))
     office.hits(mirrors("b.test", "/", reply("mine", "Cache-Control: private")))
 

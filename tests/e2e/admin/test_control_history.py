@@ -209,6 +209,22 @@ def test_a_client_is_forgotten_under_both_its_names(lesson, origin, proxy, histo
     assert ranked() == {"127.0.0.4"}
 
 
+def test_answers_say_why_they_lack_something(origin, proxy, history, ctl):
+    commands = ["report", "requests", "advice"]
+    proxy.get(origin.serve("/", reply("", FRESH)))
+    history.wait_for(1)
+    assert [ctl.run(command).stderr for command in commands] == [""] * 3
+
+    with history.open() as other:
+        other.execute("BEGIN IMMEDIATE")
+        proxy.get(origin.url())
+        eventually(lambda: "NOT BEING WRITTEN" in ctl.text("status"))
+        assert all("database is locked" in ctl.run(command).stderr for command in commands)
+
+    assert proxy.reload(log={"access": "none"})
+    assert all("the access log is off" in ctl.run(command).stderr for command in commands)
+
+
 def test_mistakes_are_named(proxy, history, ctl):
     for words, complaint in [
             ("report --by usr", '--by: unknown value "usr"; did you mean "user"?'),

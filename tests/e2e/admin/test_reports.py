@@ -43,7 +43,8 @@ def test_explain_says_when_a_rule_needs_a_login(origin, proxy, ctl):
     assert ctl.json("explain", origin.url(), "--offline")["access"]["doubt"] is None
     doubt = ctl.json("explain", origin.url(), "--client", "127.0.0.2")["access"]["doubt"]
     assert (doubt["rule"], doubt["needs"]) == ("allow users", "a login")
-    assert "needs a login" in ctl.text("explain", origin.url(), "--client", "127.0.0.2")
+    text = ctl.text("explain", origin.url(), "--client", "127.0.0.2")
+    assert "needs a login" in text and "try --user" in text
     assert proxy.get(origin.url(), source="127.0.0.2").status == 407
 
 
