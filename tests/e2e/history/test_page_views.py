@@ -171,6 +171,36 @@ def test_live_views_by_keyboard_keep_the_focus_and_the_selection(dns, origin, pr
         browser.shows("#warnings", "failed, so the configuration from before it is still in force")
 
 
+@pytest.mark.isolated
+@pytest.mark.needs("chromium")
+def test_answered_prompts_are_left_out_and_what_is_not_kept_is_explained(origin, proxy, history,
+                                                                         tmp_path):
+    settings = {"auth": {"htpasswd": proxy.write("users", "ann" + SECRET)},
+                "acls": {"users": {"proxy_auth": "REQUIRED"}, "pupils": {"src": ["127.0.0.2"]}},
+                "access": ["allow !pupils", "allow users"]}
+    proxy.start(**settings, log={"access": "none"})
+    url = origin.serve("/answered", reply("", NO_STORE))
+    proxy.get(url)
+
+    with page(proxy, tmp_path) as browser:
+        browser.shows("#nameless", "the access log is off")
+        assert proxy.reload(**settings, log={"access": str(proxy.log.path)})
+        for count, (target, *fields) in enumerate(
+                [[url], [url, basic("ann:secret")], [origin.url("/ignored")]], 2):
+            proxy.get(target, *fields, source="127.0.0.2")
+            history.wait_for(count)
+        browser.click("#menu a", "Requests")
+        browser.shows("#found tbody", "/ignored")
+        assert browser.text("#found tbody").count("/answered") == 1
+        browser.visit(f"{proxy.url.rstrip('/')}/#/requests?outcome=other")
+        eventually(lambda: browser.text("#found tbody").count("Login") == 2, "both prompts")
+
+        assert proxy.reload(**settings, history={"keep_requests": "none"})
+        browser.shows("#no-history", "Single requests are not kept")
+        browser.visit(f"{proxy.url.rstrip('/')}/#/user?name=ann")
+        browser.shows("#latest", "No single requests are being kept.")
+
+
 def test_a_challenge_is_no_refusal_but_is_still_denied_in_the_days_figures(origin, proxy, history):
     proxy.start(auth={"htpasswd": proxy.write("users", "ann" + SECRET)},
                 acls={"users": {"proxy_auth": "REQUIRED"}, "pupils": {"src": ["127.0.0.2"]}},

@@ -44,7 +44,8 @@ const HEADLINES = {
 
 const REMARKED = /^(.*) \((needs a login|cannot be checked|no rule matches|built in)\)$/s;
 
-const wantsLogin = request => request.outcome === "other" && request.result.startsWith("TCP_DENIED");
+export const wantsLogin = request =>
+  request.outcome === "other" && request.result.startsWith("TCP_DENIED");
 const timedOut = request => request.result.endsWith("_TIMEDOUT");
 // As the history counts failures.
 const hasFailed = request => request.outcome !== "denied" && !wantsLogin(request) &&

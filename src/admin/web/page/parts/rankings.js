@@ -52,7 +52,8 @@ export function refusalTable(kind, ranks, subject) {
 
 // For what is worked out from single requests, which are not kept as long as totals.
 export const reachNote = (answer, period) => answer.requests_since > period.since &&
-  note(`Single requests are kept since ${moment(answer.requests_since, answer.now)}.`);
+  note(answer.now - answer.requests_since <= 1 ? "No single requests are being kept."
+    : `Single requests are kept since ${moment(answer.requests_since, answer.now)}.`);
 
 function costTable(heading, costs, label, keyOf) {
   const most = Math.max(...costs.map(cost => cost.bytes_sent));
@@ -78,7 +79,7 @@ export function reasonTable({not_stored, outcomes: {tunnel}}) {
     ...not_stored.map(rank => ({...rank, outcome: "miss", not_stored: rank.name})),
     ...tunnel.requests ? [{...tunnel, outcome: "tunnel"}] : []];
   return costs.length ? siteCostTable(costs.sort((a, b) => b.bytes_sent - a.bytes_sent))
-    : empty("No response has been refused a place yet.");
+    : empty("No response has been kept out of the cache yet.");
 }
 
 export const plainLabel = (_, text) => name(text);

@@ -4,7 +4,7 @@ import {toward} from "../base/address.js";
 import {element} from "../base/dom.js";
 import {exactClock, milliseconds, moment, size} from "../base/format.js";
 import {link, name, table} from "./blocks.js";
-import {badge, briefReason, target} from "./explanation.js";
+import {badge, briefReason, target, wantsLogin} from "./explanation.js";
 
 const LONGEST_URL = 200;
 const AIMING_MS = 3000;
@@ -32,6 +32,17 @@ function what(request) {
     reason && element("small", reason)];
 }
 
+// Clients ask without a login first, so the prompts that they answered would be half of the rows.
+function withoutAnsweredPrompts(newestFirst) {
+  const answered = new Set();
+  return newestFirst.filter(request => {
+    const key = `${request.client} ${target(request)}`;
+    if (wantsLogin(request)) return request.user || !answered.has(key);
+    if (request.user) answered.add(key);
+    return true;
+  });
+}
+
 export function requestList({items, now}) {
   return element("div.requests", {onpointermove: () => { pointedAt = performance.now(); }}, table([
     ["Time", "text.when", request => moment(request.time, now, exactClock)],
@@ -41,5 +52,5 @@ export function requestList({items, now}) {
       user ? [name(user), " ", element("small", client)] : client],
     ["Sent", "wide", request => size(request.bytes_sent)],
     ["Took", "wide", request => milliseconds(request.elapsed_ms)],
-  ], items, request => request.id));
+  ], withoutAnsweredPrompts(items), request => request.id));
 }

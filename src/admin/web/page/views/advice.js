@@ -14,7 +14,9 @@ function advised({items}, period) {
         "YAML say how to apply it."),
       cured.map(adviceCard),
     ] : element("div.card",
-      empty(`No setting would have saved any of what crossed the uplink ${period.phrase}.`)),
+      empty(items.length
+        ? `No setting would have saved any of what crossed the uplink ${period.phrase}.`
+        : `The history has no site with misses or tunnels ${period.phrase}.`)),
     others.length > 0 && [
       secondTitle("Other costs", "What else crossed the uplink, and why."),
       panels("others", others.map(adviceCard))]];

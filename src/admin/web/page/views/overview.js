@@ -40,7 +40,7 @@ function withoutHistory({stats}) {
 const reasonsCard = (costs, period) => card("reasons", WHY_NOT, null, answered(costs, ({items}) => {
   const unstored = items.filter(cost => cost.outcome === "tunnel" || cost.not_stored);
   return unstored.length ? costsTable(unstored.slice(0, TOP))
-    : empty(`No response was refused a place ${period.phrase}.`);
+    : empty(`No site had a response kept out of the cache ${period.phrase}.`);
 }));
 
 function nextCard(advice, period) {
@@ -68,6 +68,10 @@ export const overview = {
       "No request has come since the start. Set a client's HTTP proxy to ",
       element("code", location.host), "."),
     figuresOfPeriod(answers.series, period), trafficCard(answers.series),
+    answers.series?.total?.requests > 0 && answers.site?.names === 0 &&
+      answers.client?.names === 0 && element("p.card", {id: "nameless"},
+      "These requests have no sites, clients or users here, because the access log is off or " +
+      "leaves those out. The history keeps no more than the log may."),
     panels("tops", topCard("client", answers.client, period),
       answers.user?.names > 0 && topCard("user", answers.user, period),
       topCard("site", answers.site, period), reasonsCard(answers.costs, period),
