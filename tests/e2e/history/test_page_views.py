@@ -91,13 +91,13 @@ def test_each_of_four_questions_takes_three_clicks_at_most(proxy, history, tmp_p
         browser.shows("#speed .verdict", "The server is slow to answer.")
         assert browser.text("h1") == "portal.exams.example" and fits_a_phone(browser)
 
-        # The generator leaves the proxy down from seven hours ago to five.
         browser.click("#menu a", "Blocked")
         browser.shows("h1", "Blocked")
+        browser.shows("#by-list", "https://lists.example/ads.txt")
+        # The generator leaves the proxy down from seven hours ago to five.
         browser.click("a", "Day")
         browser.shows("#traffic h2", "in the last day")
         browser.shows("#chart .legend", "Down 2 hours")
-        browser.shows("#by-list", "https://lists.example/ads.txt")
 
         browser.click("#menu a", "What to do next")
         browser.shows("h1", "What to do next")

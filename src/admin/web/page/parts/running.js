@@ -58,8 +58,8 @@ function atMost(seconds, requests) {
 
 export const outcomesCard = ({outcomes}) => card("outcomes", "Outcomes", null, table([
   // Unlike the history, these counts do not tell a prompt to log in from a refusal.
-  ["Outcome", "text", each => element(`span.key.${styleOf(each.name)}`, OUTCOMES[each.name],
-    each.name === "denied" && ", or asked to log in")],
+  ["Outcome", "text", each => [element(`span.key.${styleOf(each.name)}`, OUTCOMES[each.name]),
+    each.name === "denied" && " or asked to log in"]],
   ["Requests", "", each => count(each.requests)],
   ["Sent", "", each => size(each.bytes_sent)],
   ["Median", "", each => atMost(each.p50_seconds, each.requests)],
