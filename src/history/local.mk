@@ -22,8 +22,9 @@ libwebcache_a_SOURCES += \
 	src/history/prune.c \
 	src/history/prune.h \
 	src/history/query.h \
+	src/history/query_ranks.c \
 	src/history/query_requests.c \
-	src/history/query_totals.c \
+	src/history/query_series.c \
 	src/history/reader.c \
 	src/history/reader.h \
 	src/history/schema.c \
@@ -33,6 +34,8 @@ libwebcache_a_SOURCES += \
 	src/history/spans.h \
 	src/history/sql.c \
 	src/history/sql.h \
+	src/history/sums.c \
+	src/history/sums.h \
 	src/history/writer.c \
 	src/history/writer.h
 

@@ -325,6 +325,20 @@ def commands(stage):
 
 
 @scenario
+def history(stage):
+    def play(path):
+        url = stage.origin.serve(path, reply(SMALL, NO_STORE))
+        assert stage.get(url).body == SMALL
+        for route in "series", "top?by=site", "requests?limit=2", "timings", "advice":
+            assert json.loads(stage.get(f"/history/{route}").body)["now"]
+        for words in ["report", "--by", "site"], ["requests", "--limit", "2"], ["advice"]:
+            assert isinstance(stage.command(*words), list)
+        assert stage.command("forget", "--user", "ann")["requests_deleted"] == 0
+    stage.start()
+    return play
+
+
+@scenario
 def registry_port(stage):
     def play(path):
         upstream.private.add(f"{path[1:]}/private")
