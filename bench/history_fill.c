@@ -133,7 +133,9 @@ static void decide(struct record *record, const struct kind *kind, char referenc
 static void add_request(struct batch *batch, usec_t time)
 {
     static const char *const odd_users[] = {"=HYPERLINK(\"x\")", "<img src=x onerror=alert(1)>"};
-    static const struct batch_terms terms = {LOG_SHOWS_ALL, 0, false, true, true};
+    static _Atomic int64_t tokens = INT64_MAX;
+    static const struct batch_terms terms = {LOG_SHOWS_ALL, .wants_single = true,
+                                             .tokens = &tokens};
     const struct kind *kind = pick_kind();
     unsigned user =
         (popular(USERS) + (uniform() < 0.6 ? (unsigned)(uniform() * USERS) : 0)) % USERS;

@@ -72,5 +72,5 @@ log:
 
 # The status page and "webcachectl report" read a history, which keeps no more than the log may.
 #history:
-#  keep_totals: 397d                     # 13 months; or none
+#  keep_totals: 13 months                # or none
 #  keep_requests: 14d                    # or none

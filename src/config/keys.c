@@ -44,7 +44,8 @@ static void consider(struct guess *guess, struct str name, const char *list, str
     struct str section = str_between(path.data, dot ? dot : path.data);
     guess->distance = spelling.distance;
     guess->key = str_skip(path, dot ? section.len + 1 : 0);
-    snprintf(guess->parent, sizeof guess->parent, "%s%.*s", list, STR_ARG(section));
+    snprintf(guess->parent, sizeof guess->parent, "%s%s%.*s", list, *list && section.len ? "." : "",
+             STR_ARG(section));
 }
 
 static void guess_anywhere(struct guess *guess, const struct option *table, const char *list)

@@ -2,6 +2,8 @@
 
 #include "report/log_privacy.h"
 
+#include <stdatomic.h>
+
 struct key_space {
     struct tally_key key;
     char texts[TALLY_TEXTS * BATCH_MAX_NAME];
@@ -163,6 +165,12 @@ static bool add_single(struct batch *batch, const struct group *group, const str
     return true;
 }
 
+/* An empty bucket is only read, so overload makes the workers share no cache line. */
+static bool take_token(_Atomic int64_t *tokens)
+{
+    return tokens && atomic_load_explicit(tokens, memory_order_relaxed) > 0 && (*tokens)-- > 0;
+}
+
 bool batch_add(struct batch *batch, const struct record *record, const struct batch_terms *terms)
 {
     struct key_space space;
@@ -171,8 +179,10 @@ bool batch_add(struct batch *batch, const struct record *record, const struct ba
         groups_provide(&batch->tallies, key_of(&space, record, terms), size < BATCH_MAX_WITH_NAMES);
     struct tally *tally =
         group ? (struct tally *)group->item : tally_without_names(batch, &space, record);
-    bool is_kept = terms->has_room_for_single && group && size < BATCH_MAX_WITH_REQUESTS &&
-                   add_single(batch, group, record, terms);
+    bool is_kept =
+        terms->wants_single && group && size < BATCH_MAX_WITH_REQUESTS &&
+        (take_token(terms->tokens) || (!tally->kept && take_token(terms->tokens_for_first))) &&
+        add_single(batch, group, record, terms);
     tally->requests++;
     tally->bytes_sent += record->bytes_sent;
     tally->failures += has_failed(record);

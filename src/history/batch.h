@@ -105,7 +105,10 @@ struct batch_terms {
     unsigned shown; /* the LOG_SHOWS_ flags of the logs that got it; 0 if none did */
     uint32_t hidden_client_bits;
     bool query_strings;
-    bool wants_single, has_room_for_single;
+    bool wants_single;
+    /* The token buckets that pay for that: its own, and one that pays only for the first of a
+     * tally, so that a flood leaves room for the requests of others. NULL for an empty one. */
+    _Atomic int64_t *tokens, *tokens_for_first;
 };
 
 /* Always counts it. False if it was wanted as a single request, and is not kept as one. */

@@ -1,5 +1,6 @@
 #include "history/forget.h"
 
+#include "history/schema.h"
 #include "history/spans.h"
 
 enum {
@@ -35,6 +36,12 @@ void forget_rows(struct sql *sql, const struct forgetting *forgetting)
 {
     bool is_user = forgetting->dimension == HISTORY_USER;
     const struct sql_value *name = SQL_VALUES(SQL_TEXT(forgetting->name));
+    /* Clients try each URL without the login first. */
+    if (is_user)
+        sql_change(sql,
+                   "DELETE FROM requests WHERE " SCHEMA_IS_CHALLENGE " AND user ISNULL AND"
+                   " (client, site) IN (SELECT client, site FROM requests WHERE user = ?)",
+                   name);
     forgetting->forgotten->requests = (uint64_t)sql_change(
         sql,
         is_user ? "DELETE FROM requests WHERE user = ?" : "DELETE FROM requests WHERE client = ?",

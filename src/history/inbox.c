@@ -2,6 +2,7 @@
 
 #include "base/hash.h"
 #include "history/leaders.h"
+#include "history/schema.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -249,13 +250,15 @@ static void file_totals(struct sql *sql)
     sql_change(sql, "DELETE FROM new_totals", NULL);
 }
 
+/* A challenge is no visit: its user is a name that anybody may have tried. */
 static void file_requests(struct sql *sql)
 {
     for (int64_t span = SPAN_HOUR; span <= SPAN_DAY; span *= SPAN_DAY / SPAN_HOUR)
         sql_change(sql,
                    "INSERT INTO visits SELECT ?1, finished / 1000000 / ?1 * ?1, ifnull(client, ''),"
                    " ifnull(user, ''), ifnull(site, ''), outcome, count(*), sum(bytes_sent),"
-                   " count(failed) FROM new_requests WHERE true GROUP BY 2, 3, 4, 5, 6"
+                   " count(failed) FROM new_requests WHERE NOT " SCHEMA_IS_CHALLENGE
+                   " GROUP BY 2, 3, 4, 5, 6"
                    " ON CONFLICT DO UPDATE SET requests = requests + excluded.requests,"
                    " bytes_sent = bytes_sent + excluded.bytes_sent,"
                    " failures = failures + excluded.failures",

@@ -24,16 +24,13 @@ struct history_lane *history_lane_new(struct history *history)
     return lane;
 }
 
-/* An empty bucket is only read, so overload makes the workers share no cache line. */
-static bool take_token(struct history *history, const struct record *record)
+static enum allowance allowance_of(const struct record *record)
 {
     enum outcome outcome = record_outcome(record->result);
-    _Atomic int64_t *tokens =
-        &history->allowances[outcome == OUTCOME_DENIED ? ALLOWANCE_REFUSALS
-                             : outcome == OUTCOME_HIT && record->bytes_sent < LARGE_HIT
-                                 ? ALLOWANCE_SMALL_HITS
-                                 : ALLOWANCE_OTHERS];
-    return atomic_load_explicit(tokens, memory_order_relaxed) > 0 && (*tokens)-- > 0;
+    if (outcome == OUTCOME_DENIED)
+        return ALLOWANCE_REFUSALS;
+    return outcome == OUTCOME_HIT && record->bytes_sent < LARGE_HIT ? ALLOWANCE_SMALL_HITS
+                                                                    : ALLOWANCE_OTHERS;
 }
 
 static void call_writer(struct history *history)
@@ -50,10 +47,16 @@ void history_lane_add(struct history_lane *lane, const struct record *record, un
     struct history *history = lane->history;
     if (record->own_page || !atomic_load_explicit(&history->is_gathering, memory_order_relaxed))
         return;
-    bool wants_single = shown && config->history.keep_requests;
-    const struct batch_terms terms = {shown, config->log.hidden_client_bits,
-                                      config->log.query_strings, wants_single,
-                                      wants_single && take_token(history, record)};
+    enum allowance allowance = allowance_of(record);
+    const struct batch_terms terms = {
+        .shown = shown,
+        .hidden_client_bits = config->log.hidden_client_bits,
+        .query_strings = config->log.query_strings,
+        .wants_single = shown && config->history.keep_requests,
+        .tokens = &history->allowances[allowance],
+        .tokens_for_first =
+            allowance == ALLOWANCE_SMALL_HITS ? NULL : &history->allowances[ALLOWANCE_FIRSTS],
+    };
     pthread_mutex_lock(&lane->lock);
     bool was_full = batch_size(lane->filling) >= FULL_BATCH;
     bool is_whole = batch_add(lane->filling, record, &terms);

@@ -7,6 +7,9 @@ enum {
     SCHEMA_VERSION = 1
 };
 
+/* A condition on a request: it was asked for a login. */
+#define SCHEMA_IS_CHALLENGE "(outcome = 'other' AND status IN (401, 407))"
+
 /* Of `requests` and `new_requests`, in order. */
 enum request_column {
     COLUMN_FINISHED,

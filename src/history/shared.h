@@ -14,6 +14,7 @@ enum allowance {
     ALLOWANCE_SMALL_HITS,
     ALLOWANCE_REFUSALS,
     ALLOWANCE_OTHERS,
+    ALLOWANCE_FIRSTS, /* once one of those two is empty, for the first of each tally */
     ALLOWANCE_COUNT,
 };
 

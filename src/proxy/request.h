@@ -75,6 +75,7 @@ enum breakage {
     BREAKAGE_REPLY_TOO_LARGE,
     BREAKAGE_STORED_LOST,
     BREAKAGE_TUNNEL_IDLE,
+    BREAKAGE_ADMINISTRATOR,
 };
 
 /* What the steps have noted for the record: see why.h. */

@@ -53,6 +53,7 @@ struct why_words why_words_of_breakage(enum breakage breakage)
         [BREAKAGE_STORED_LOST] = {"ERR_READ_ERROR",
                                   "the rest of the body could be neither read nor fetched"},
         [BREAKAGE_TUNNEL_IDLE] = {"ERR_READ_TIMEOUT", "the tunnel was idle for timeouts.tunnel"},
+        [BREAKAGE_ADMINISTRATOR] = {NULL, "an administrator closed its connection"},
     };
     return words[breakage];
 }

@@ -4,6 +4,7 @@
 #include "admin/service_state.h"
 #include "proxy/front/client.h"
 #include "proxy/log.h"
+#include "proxy/why.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -134,8 +135,13 @@ static void copy_rows(void *argument)
 static void copy_and_close(void *argument)
 {
     struct survey *survey = argument;
+    struct list *clients = &survey->proxy->workers[survey->worker]->clients;
     copy_rows(survey);
-    LIST_EACH(client, &survey->proxy->workers[survey->worker]->clients, struct client, link)
+    /* Before any is cut, since a connection takes its streams with it. */
+    LIST_EACH(client, clients, struct client, link)
+        if (client->request && is_selected(survey, client))
+            why_broken(client->request, BREAKAGE_ADMINISTRATOR, NULL);
+    LIST_EACH(client, clients, struct client, link)
         if (is_selected(survey, client))
             client->cut_off(client);
 }

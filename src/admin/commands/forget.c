@@ -95,8 +95,8 @@ static void print_result(struct session *session, const struct erasure *erasure)
                       ? "the totals of the clients that they used"
                       : "the totals of the users who logged in from there");
     if (erasure->dimension == HISTORY_USER)
-        session_print(session, "  - their requests that had no login, such as each one that was "
-                               "asked for it; \"forget --client\" deletes those");
+        session_print(session,
+                      "  - their requests that needed no login; \"forget --client\" deletes those");
     session_print(session, "  - requests that end from now on, unless log.rules leave them out");
 }
 

@@ -43,6 +43,8 @@ def test_one_connection_is_closed_by_its_id(server, proxy, ctl, start_with_login
     assert client.ends() and peer.ends()
     assert all(carries(*tunnel) for tunnel in tunnels)
     assert proxy.log.next().result == "TCP_TUNNEL_ABORTED/200"
+    assert [(each["cause"], each["error"]) for each in ctl.json("requests")] == [
+        ("an administrator closed its connection", None)]
     assert f"no such connection with the ID {chosen}" in ctl.error("connections", "--close", chosen)
 
 

@@ -1,9 +1,11 @@
 """The history keeps no more than the access log may, and no longer than it is told to."""
+import json
 import time
 
 import pytest
 
 from harness import DAY, HOUR, NO_STORE, eventually, reply
+from harness.helpers import basic
 
 
 @pytest.fixture
@@ -128,3 +130,29 @@ def test_a_squid_conf_can_set_the_periods(start, history, proxy):
     answer = history.ask("series")
     assert answer["now"] - 30 * DAY - HOUR <= answer["since"] <= answer["now"] - 30 * DAY
     assert answer["requests_since"] >= answer["now"] - 1
+
+
+@pytest.mark.parametrize("period, days", [(None, 397), ("3mo", 92), ("2 Years", 732), ("2w", 14)])
+def test_a_period_may_be_in_months_or_years(proxy, period, days):
+    proxy.start(history={"keep_totals": period} if period else None)
+
+    assert json.loads(proxy.get("/stats.json").text)["history"]["keep_totals_seconds"] == days * DAY
+
+
+def test_a_name_that_was_only_tried_has_no_visits_and_prompts_are_forgotten_too(
+        origin, proxy, history, ctl, dns):
+    for site in "clinic.test", "framed.test", "other.test":
+        dns.add(site, "127.0.0.1")
+    proxy.start(auth={"htpasswd": proxy.write("users", "ann:{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=\n")},
+                acls={"users": {"proxy_auth": "REQUIRED"}, "pupils": {"src": "127.0.0.2"}},
+                access=["allow !pupils", "allow users"])
+    url = origin.serve("/results", reply("ok", NO_STORE), host="clinic.test")
+    asked = [(url,), (url, basic("ann:secret")), (origin.url(host="other.test"),),
+             (origin.url(host="framed.test"), basic("ann:guess"))]
+    assert [proxy.get(*each, source="127.0.0.2").status for each in asked] == [407, 200, 407, 407]
+    history.wait_for(4)
+
+    assert history.top("site", user="ann") == {"clinic.test": 1}
+    ctl.run("forget", "--user", "ann")
+    assert [each["site"] for each in history.requests()] == ["other.test"]
+    assert not history.holds("/results")

@@ -12,6 +12,7 @@ TEST(a_wrong_key_gets_the_nearest_real_one)
     fixture_refused("cache: {size: 1MB}", "did you mean \"size\", indented under cache.memory?");
     fixture_refused("cache: {wrokers: 1}", "did you mean \"workers\", at the top level?");
     fixture_refused("timeouts.read: 1s", "did you mean \"read\", indented under timeouts?");
+    fixture_refused("log: {enabled: no}", "indented under listen.tcp_keepalive?");
     fixture_refused("cache: {percent: 1}", "indented under cache.refresh?");
     fixture_refused("log: {zzzzzz: 1}", "the choices are format, query_strings, client_netmask");
     fixture_refused("'': 1", "unknown key \"\"");

@@ -9,7 +9,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static const struct batch_terms all = {LOG_SHOWS_ALL, 0, false, true, true};
+static _Atomic int64_t tokens = INT64_MAX;
+static const struct batch_terms all = {LOG_SHOWS_ALL, .wants_single = true, .tokens = &tokens};
 static struct batch batch;
 static struct sql sql;
 
@@ -79,4 +80,20 @@ TEST(requests_of_one_microsecond_are_all_kept)
     write_batch();
     ck_assert_int_eq(sql_number(&sql, "SELECT count(*) FROM requests", NULL), 300);
     sql_close(&sql);
+}
+
+TEST(a_flood_leaves_room_for_the_requests_of_others)
+{
+    _Atomic int64_t own = 5, for_first = 5;
+    const struct batch_terms terms = {LOG_SHOWS_ALL, 0, false, true, &own, &for_first};
+    struct record record = sample_record();
+    unsigned kept = 0;
+    batch_init(&batch);
+    for (unsigned i = 0; i < 1000; i++)
+        kept += batch_add(&batch, &record, &terms);
+    ck_assert_uint_eq(kept, 5);
+    record.user = STR("ann");
+    ck_assert(batch_add(&batch, &record, &terms));
+    ck_assert(!batch_add(&batch, &record, &terms));
+    batch_clear(&batch);
 }
