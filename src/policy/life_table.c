@@ -128,8 +128,12 @@ float life_settle(struct life_table *table, const by_age *expected, float weight
         for (unsigned group = 0; group < GROUPS; group++) {
             struct life_ends ends = table->ends[group][bin];
             float exposure = waiting[bin][group] + ends.ticks + passed[group] * width;
-            exposure = MAX(exposure, 0);
             passed[group] += ends.count;
+            /* Most cells are empty, and stay so. */
+            if (exposure <= 0 &&
+                ends.reuses + table->reuses[group][bin] + table->exposure[group][bin] <= 0)
+                continue;
+            exposure = MAX(exposure, 0);
             float due = exposure * expected[group][bin], news = MAX(ends.reuses, due) * news_each;
             seen += ends.reuses;
             foreseen += due;

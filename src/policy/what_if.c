@@ -18,7 +18,7 @@ enum {
  * traffic gives the same sample on any machine. */
 enum {
     QUEUE_PRICE = 400, /* for describing a lookup and handing it over */
-    PROBE_PRICE = 120, /* for each miniature */
+    PROBE_PRICE = 130, /* for each miniature */
     TICK_PRICE =
         7, /* for each, times the lookups that this one stands for, as it learns at their pace */
     OFFER_PRICE = 500, /* for each that is offered the object */
@@ -496,6 +496,12 @@ static double error_of(const double groups[ERROR_GROUPS], double bias)
     return hypot(2 * sqrt(MAX(variance, 0)), bias);
 }
 
+static double unforeseen_by(const struct what_if *what_if, unsigned tier, unsigned change)
+{
+    return what_if->trials[tier * TRIALS + change].unforeseen +
+           status_of(what_if, tier, change).unforeseen;
+}
+
 /* Whether a policy still has what it did not expect to be reused turns on small things, which hit
  * all keys alike, so the random groups do not show it. `gain` and the result count lookups.
  *
@@ -503,8 +509,9 @@ static double error_of(const double groups[ERROR_GROUPS], double bias)
  * of, which the one control cannot show. That may move more hits than the memory itself gains. */
 static double luck_of(const struct what_if *what_if, unsigned tier, unsigned change, double gain)
 {
-    double unforeseen = what_if->trials[tier * TRIALS + change].unforeseen +
-                        status_of(what_if, tier, change).unforeseen;
+    double unforeseen = unforeseen_by(what_if, tier, change);
+    if (tier == WHAT_IF_DISK)
+        unforeseen = MAX(unforeseen, unforeseen_by(what_if, WHAT_IF_MEMORY, partner_of(change)));
     if (tier != last_tier(what_if))
         return MAX(LUCK_OF_MEMORY * MIN(unforeseen, MOST_LEVERAGE * gain), LEAST_LEVERAGE * gain);
     return LUCK_OF_SAMPLE * MIN(unforeseen, gain) * sqrt(1.0 - what_if->sampling.by_count);
