@@ -9,7 +9,6 @@
 #define NEARLY_ALL 0.95
 
 /* A larger cache is advised as a disk tier. */
-#define LARGEST_IN_MEMORY GB(1)
 
 /* What a configuration takes. */
 #define SMALLEST_MEMORY KB(1)
@@ -144,8 +143,9 @@ void advice_explain(const struct comparison *comparison, const struct advice *ad
                                                  : " of memory",
                score_percent(score, measure).text,
                is_largest ? "" : "; the larger sizes add little");
-    struct score overall = replay_overall(*score, comparison->trace, comparison->warmup);
-    if (!comparison->config && comparison->trace->pass_count)
+    struct score overall;
+    if (comparison_has_overall(comparison) &&
+        comparison_overall(comparison, advice->policy, advice->size, &overall))
         buf_printf(out, "%.*sCounting the skipped requests, as the daemon does, that is %s.\n",
                    STR_ARG(prefix), score_percent(&overall, measure).text);
 }
@@ -201,7 +201,7 @@ static void add_size_yaml(const struct comparison *comparison, uint64_t bytes, s
 {
     if (comparison_has_disk(comparison)) {
         add_directories(comparison->config, bytes, out);
-    } else if (comparison->config || bytes <= LARGEST_IN_MEMORY) {
+    } else if (comparison->config || bytes <= COMPARISON_LARGEST_IN_MEMORY) {
         buf_printf(out, "  memory: {size: %s",
                    words_size((double)MAX(bytes, SMALLEST_MEMORY)).text);
         if (!comparison->config)

@@ -257,6 +257,9 @@ bool collect_entry(struct collector *collector, const struct entry *entry, bool 
     if (request_count(collector) == TRACE_MAX_REQUESTS)
         return error_set(error, "more than the limit of %u requests", TRACE_MAX_REQUESTS);
 
+    trace->has_memory_hits |= holds(entry->result, "TCP_MEM_HIT");
+    trace->has_disk_hits |= holds(entry->result, "TCP_HIT");
+
     struct arena scratch = {0};
     struct viewpoint view = {.key = entry->url};
     if (trace->config)

@@ -150,6 +150,7 @@ static enum command_status run(const struct arguments *arguments, struct error *
     struct trace trace = {0};
     struct buf out = {0}, *heading = values[JSON] || values[CSV] ? NULL : &out;
     bool is_planned = make_plan(arguments, &plan, error);
+    plan.comparison.wants_overall = values[JSON] != NULL;
     bool ok = is_planned && command_load_trace(arguments, plan.reading, &trace, heading, error) &&
               fit_to_trace(&plan, &trace, error) &&
               comparison_run(&plan.comparison, plan.jobs, error) &&

@@ -157,8 +157,9 @@ struct tier_plan comparison_configured_tier(const struct config *config)
 {
     const struct disk_list *disks = &config->cache.disk;
     if (!disks->count)
-        return (struct tier_plan){config->cache.memory.policy, config->cache.memory.size,
-                                  config->cache.memory.max_object};
+        return (struct tier_plan){.spec = config->cache.memory.policy,
+                                  .size = config->cache.memory.size,
+                                  .max_object = config->cache.memory.max_object};
     struct tier_plan plan = {.spec = disks->items[0].policy};
     for (size_t i = 0; i < disks->count; i++) {
         plan.size += disks->items[i].size;
@@ -185,8 +186,9 @@ static struct tier_plan memory_before_disk(const struct comparison *comparison,
 {
     const struct config *config = comparison->config;
     struct tier_plan plan = {
-        comparison->has_own_policies ? *contender : config->cache.memory.policy,
-        config->cache.memory.size, MIN(config->cache.memory.max_object, comparison->max_object)};
+        .spec = comparison->has_own_policies ? *contender : config->cache.memory.policy,
+        .size = config->cache.memory.size,
+        .max_object = MIN(config->cache.memory.max_object, comparison->max_object)};
     plan.spec.objective = comparison->has_own_objective ? comparison->objective
                                                         : config->cache.memory.policy.objective;
     return plan;
@@ -196,8 +198,9 @@ struct replay comparison_replay(const struct comparison *comparison, size_t poli
 {
     const struct config *config = comparison->config;
     uint64_t bytes = comparison->sizes[size].bytes;
-    struct tier_plan plan = {comparison->policies[policy].spec, bytes,
-                             max_object_at(comparison, bytes)};
+    struct tier_plan plan = {.spec = comparison->policies[policy].spec,
+                             .size = bytes,
+                             .max_object = max_object_at(comparison, bytes)};
     struct replay replay = {.trace = comparison->trace,
                             .warmup = comparison->warmup,
                             .mode = config ? config->adaptor.mode : ADAPTOR_OFF};
@@ -206,6 +209,26 @@ struct replay comparison_replay(const struct comparison *comparison, size_t poli
     if (comparison_has_disk(comparison))
         replay.tiers[TIER_MEMORY] = memory_before_disk(comparison, &plan.spec);
     return replay;
+}
+
+bool comparison_overall(const struct comparison *comparison, size_t policy, size_t size,
+                        struct score *overall)
+{
+    const struct trace *trace = comparison->trace;
+    struct score score = comparison->scores[policy][size];
+    struct replay replay = comparison_replay(comparison, policy, size);
+    struct tier_plan plan = replay.tiers[TIER_DISK];
+    if (trace->has_memory_hits && plan.spec.type) {
+        bool has_disk = trace->has_disk_hits || plan.size > COMPARISON_LARGEST_IN_MEMORY;
+        _Atomic uint64_t played = 0;
+        plan.is_charged = true;
+        replay.tiers[TIER_DISK] = (struct tier_plan){0};
+        replay.tiers[has_disk ? TIER_DISK : TIER_MEMORY] = plan;
+        if (!replay_run(&replay, &score, &played))
+            return false;
+    }
+    *overall = replay_overall(score, trace, comparison->warmup);
+    return true;
 }
 
 struct work {
@@ -224,7 +247,9 @@ static void *take_runs(void *argument)
         size_t policy = run / comparison->size_count, size = run % comparison->size_count;
         struct replay replay = comparison_replay(comparison, policy, size);
         replay.class_run = comparison_class_run(comparison, policy, size);
-        if (!replay_run(&replay, &comparison->scores[policy][size], &work->played))
+        if (!replay_run(&replay, &comparison->scores[policy][size], &work->played) ||
+            (comparison->wants_overall && comparison_has_overall(comparison) &&
+             !comparison_overall(comparison, policy, size, &comparison->overall[policy][size])))
             work->failed = true;
     }
     return NULL;

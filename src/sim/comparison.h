@@ -9,6 +9,9 @@ enum {
     COMPARISON_MAX_THREADS = 256,
 };
 
+/* A larger cache is taken to be on a disk. */
+#define COMPARISON_LARGEST_IN_MEMORY GB(1)
+
 struct contender {
     char label[128];         /* "luv:half_life=1h" */
     struct policy_spec spec; /* with no type, `offline` */
@@ -28,6 +31,8 @@ struct comparison {
     struct cache_size sizes[COMPARISON_MAX_SIZES];
     size_t policy_count, size_count;
     struct score scores[COMPARISON_MAX_POLICIES][COMPARISON_MAX_SIZES];
+    bool wants_overall; /* then comparison_run fills the next too, from comparison_overall */
+    struct score overall[COMPARISON_MAX_POLICIES][COMPARISON_MAX_SIZES];
 
     /* The daemon's configuration, held; or NULL. Then the sizes are those of its outermost tier. */
     const struct config *config;
@@ -63,6 +68,17 @@ static inline bool comparison_has_disk(const struct comparison *comparison)
 {
     return comparison->config && comparison->config->cache.disk.count;
 }
+
+static inline bool comparison_has_overall(const struct comparison *comparison)
+{
+    return !comparison->config && comparison->trace->pass_count;
+}
+
+/* One of its scores as a daemon would count it. If the log shows which tiers its hits came from,
+ * that takes another replay, through the outermost with its bookkeeping. False if memory is short.
+ */
+MUST_CHECK bool comparison_overall(const struct comparison *comparison, size_t policy, size_t size,
+                                   struct score *overall);
 
 /* What the configuration gives its outermost tier. Its directories count as one. */
 struct tier_plan comparison_configured_tier(const struct config *config);

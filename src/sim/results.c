@@ -41,8 +41,8 @@ static void add_json_run(struct json *json, const struct comparison *comparison,
     json_count(json, "hits", (uint64_t)llround(score->saved[POLICY_FOR_HITS]));
     for (int measure = 0; measure < MEASURE_COUNT; measure++)
         words_json_ratio(json, measures[measure].field, score_ratio(score, measure));
-    if (trace->pass_count && !trace->config) {
-        struct score overall = replay_overall(*score, trace, comparison->warmup);
+    if (comparison->wants_overall && comparison_has_overall(comparison)) {
+        struct score overall = comparison->overall[policy][size];
         words_json_ratio(json, "overall_hit_ratio", score_ratio(&overall, POLICY_FOR_HITS));
         words_json_ratio(json, "overall_byte_hit_ratio", score_ratio(&overall, POLICY_FOR_BYTES));
     }

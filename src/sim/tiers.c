@@ -31,6 +31,11 @@ static void note_outgoing(void *context, policy_id id)
         parts_clear(parts);
 }
 
+static bool is_charged(const struct tiers *tiers, enum tier_kind kind)
+{
+    return tiers->items[kind].plan.is_charged || trace_is_as_daemon(tiers->trace);
+}
+
 void tiers_init(struct tiers *tiers, const struct trace *trace,
                 const struct tier_plan plans[TIER_COUNT])
 {
@@ -44,7 +49,7 @@ void tiers_init(struct tiers *tiers, const struct trace *trace,
             tiers->policies[kind] =
                 policy_new(&tier->plan.spec, tier->plan.size, note_outgoing, tier);
         tiers->failed |= !tier->present || (tier->plan.spec.type && !tiers->policies[kind]);
-        if (tiers->policies[kind] && trace_is_as_daemon(trace))
+        if (tiers->policies[kind] && is_charged(tiers, kind))
             policy_limit_history(tiers->policies[kind],
                                  kind == TIER_DISK ? disk_history_limit(tier->plan.size)
                                                    : MEMORY_ALLOWANCE / 2 +
@@ -66,7 +71,7 @@ void tiers_free(struct tiers *tiers)
 static uint64_t charge_of(const struct tiers *tiers, enum tier_kind kind,
                           const struct trace_object *object, uint64_t bytes)
 {
-    if (!trace_is_as_daemon(tiers->trace))
+    if (!is_charged(tiers, kind))
         return bytes;
     if (kind == TIER_MEMORY)
         return memory_charge(&(struct description){.key = object->url, .head.len = STORED_HEAD},
@@ -101,7 +106,7 @@ static void offer(struct tiers *tiers, enum tier_kind kind, const struct trace_r
         length = MIN(length, request->end);
     if (!policy || length > tier->plan.max_object)
         return;
-    if (trace_is_as_daemon(tiers->trace))
+    if (is_charged(tiers, kind))
         policy_set_capacity(policy, tier->plan.size - MIN(upkeep_of(tiers, kind), tier->plan.size),
                             now);
     double expires = object->lifetime ? tiers->fetched[request->object] + object->lifetime + 1 : 0;

@@ -13,6 +13,7 @@ enum tier_kind {
 struct tier_plan {
     struct policy_spec spec; /* with no type, there is no such tier */
     uint64_t size, max_object;
+    bool is_charged; /* for bookkeeping, as the daemon's is, even without a configuration */
 };
 
 struct tier {

@@ -112,6 +112,7 @@ struct trace {
     uint64_t unique_bytes;
     bool has_fetch_times;
     bool has_results; /* every request's `was_hit` is what the logging cache said */
+    bool has_memory_hits, has_disk_hits; /* TCP_MEM_HIT and TCP_HIT */
 
     struct buf source; /* which files it came from, for a person */
     uint64_t lines[TRACE_FORMAT_COUNT];

@@ -76,7 +76,8 @@ static void require_same(const struct trace *a, const struct trace *b)
 static void check_replay(const struct trace *trace)
 {
     static struct class_run classes;
-    struct tier_plan plan = {policy_spec_default(), KB(8), UINT64_MAX};
+    struct tier_plan plan = {
+        .spec = policy_spec_default(), .size = KB(8), .max_object = UINT64_MAX};
     struct replay replay = {
         .trace = trace, .tiers = {plan, plan}, .class_run = trace->config ? &classes : NULL};
     struct score score, infinite = replay_infinite(trace, 0);

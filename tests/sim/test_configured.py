@@ -156,6 +156,21 @@ def test_without_a_configuration_the_overall_ratios_count_as_the_daemon_does():
     assert "as the daemon does, that is 40.0%" in sim("run", "-p", "lru", "-s", "1MB", stdin=log)[0]
 
 
+@pytest.mark.parametrize("results, overall", [
+    (["TCP_MEM_HIT"], 100), (["TCP_MEM_HIT", "TCP_HIT"], 0), (["TCP_HIT"], 100)], ids=str)
+def test_the_overall_ratios_charge_the_bookkeeping_of_the_tier_that_logged(results, overall):
+    """100 objects of 1,000 bytes fit in 200 KB of memory, but not in so few blocks of a disk."""
+    urls = [f"http://a.example/{number}" for number in range(100)]
+    log = "".join([*(squid_line(url) for url in urls),
+                   *(squid_line(url, result=f"{results[number % len(results)]}/200")
+                     for number, url in enumerate(urls)),
+                   squid_line("http://a.example/", method="POST")])
+    tight, roomy = run("-p", "lru", "-s", "110KB,200KB", stdin=log)
+    assert (roomy["hits"], tight["hits"]) == (100, 100)
+    assert roomy["overall_hit_ratio"] == pytest.approx(overall / 201)
+    assert (tight["overall_hit_ratio"] == 0) == ("TCP_MEM_HIT" in results)
+
+
 def test_the_configured_cache_is_not_called_advice(config):
     flags = config("cache: {policy: lru, disk: [{path: DISK, size: 1GB}]}")
     text, _ = sim("run", *flags, stdin=letters("aa"))
