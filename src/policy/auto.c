@@ -199,7 +199,7 @@ static void refer(struct policy *policy, const struct record *record, struct sta
         float weight = policy->sample ? 1 / policy->sample->sampling.by_count : 1;
         float unforeseen = life_settle(table, shared->forecast.rates, weight);
         if (policy->sample)
-            policy->sample->unforeseen += unforeseen;
+            policy->sample->unforeseen += (double)unforeseen * unforeseen;
         renew_forecast(policy, policy->count);
     }
 }

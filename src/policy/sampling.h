@@ -41,7 +41,7 @@ struct key_sample {
     float latest;               /* how many of those the latest sampled lookup stands for */
     float recent, recent_heard; /* fading sums of that: of all, and of those that reached it */
 
-    double unforeseen; /* reuses that the policy's forecast missed, which it adds here */
+    double unforeseen; /* the policy adds the square of the reuses that each forecast missed */
 };
 
 /* For each sampled lookup, with the number that were left out before it. */

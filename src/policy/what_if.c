@@ -496,10 +496,11 @@ static double error_of(const double groups[ERROR_GROUPS], double bias)
     return hypot(2 * sqrt(MAX(variance, 0)), bias);
 }
 
+/* Twice the root of the sum of squares, as for a margin: many small surprises cancel out. */
 static double unforeseen_by(const struct what_if *what_if, unsigned tier, unsigned change)
 {
-    return what_if->trials[tier * TRIALS + change].unforeseen +
-           status_of(what_if, tier, change).unforeseen;
+    return 2 * sqrt(what_if->trials[tier * TRIALS + change].unforeseen +
+                    status_of(what_if, tier, change).unforeseen);
 }
 
 /* Whether a policy still has what it did not expect to be reused turns on small things, which hit
