@@ -71,7 +71,7 @@ def test_the_cap_takes_the_oldest_single_requests_and_leaves_the_totals(proxy, h
 
 
 def test_totals_that_outgrow_the_cap_lose_their_hours_before_their_days(proxy, history):
-    history.fill(18000, days=100)
+    history.fill(24000, days=100)
     (counted,), = history.sql("SELECT count(*) FROM requests")
     proxy.start(history={"max_size": "8MB"})
 
