@@ -420,7 +420,7 @@ static bool outranks_enough(struct policy *policy, const struct record *record, 
 static bool admits(struct policy *policy, const struct record *record)
 {
     struct net *net = &policy->shared->net;
-    struct history_entry *entry = history_renew(&policy->history, record->key);
+    struct memo_entry *entry = memos_renew(&policy->history, record->key);
     struct state unknown = {0}, *state = entry ? memo_of(entry) : &unknown;
     refer(policy, record, state, false);
     bool is_admitted =
@@ -467,7 +467,7 @@ static void unlink_object(struct policy *policy, struct queue *queue, policy_id 
             list->lowest[kept++] = list->lowest[i];
     list->count = kept;
     if (kept) /* the likely next victim */
-        history_prefetch(&policy->history, record_of(policy, list->lowest[0].id)->key);
+        memos_prefetch(&policy->history, record_of(policy, list->lowest[0].id)->key);
 }
 
 static void renumber(struct policy *policy, struct queue *queue, policy_id from, policy_id to)
@@ -518,8 +518,8 @@ static void recount_waits(struct policy *policy)
         life_begin(&shared->table, group_of(state), tick_of(shared, state),
                    count_of(policy, record_of(policy, id)->key));
     }
-    for (struct history_entry *entry = history_oldest(&policy->history); entry;
-         entry = history_newer(&policy->history, entry))
+    for (struct memo_entry *entry = memos_oldest(&policy->history); entry;
+         entry = memos_newer(&policy->history, entry))
         life_begin(&shared->table, group_of(memo_of(entry)), tick_of(shared, memo_of(entry)),
                    count_of(policy, entry->key));
 }

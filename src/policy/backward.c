@@ -55,7 +55,7 @@ void backward_hit(struct policy *policy, const struct record *record, struct sta
 bool backward_leave(struct policy *policy, const struct record *record, struct state *state,
                     bool evicted UNUSED)
 {
-    struct history_entry *oldest = history_oldest(&policy->history);
+    struct memo_entry *oldest = memos_oldest(&policy->history);
     if (oldest && !is_retained(policy, memo_of(oldest)))
         policy_forget(policy, oldest);
     state->times[k_of(policy) - 1] = stamp_milliseconds(record->stamp);

@@ -28,8 +28,8 @@ libwebcache_a_SOURCES += \
 	src/policy/greedy_dual.c \
 	src/policy/heap.c \
 	src/policy/heap.h \
-	src/policy/history.c \
-	src/policy/history.h \
+	src/policy/memos.c \
+	src/policy/memos.h \
 	src/policy/hooks.h \
 	src/policy/hybrid.c \
 	src/policy/kind.c \
@@ -79,7 +79,7 @@ unit_tests_SOURCES += \
 	tests/unit/policy/classes_test.c \
 	tests/unit/policy/definition_test.c \
 	tests/unit/policy/format_test.c \
-	tests/unit/policy/history_test.c \
+	tests/unit/policy/memos_test.c \
 	tests/unit/policy/life_table_test.c \
 	tests/unit/policy/naive.c \
 	tests/unit/policy/naive.h \

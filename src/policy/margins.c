@@ -76,7 +76,7 @@ static double log_worth(struct policy *policy, const struct record *record,
  * a little more weight would let in. So each counts by how near it came. */
 static float nearness_of(struct policy *policy, const struct record *refused)
 {
-    struct history_entry *entry = history_find(&policy->history, refused->key);
+    struct memo_entry *entry = memos_find(&policy->history, refused->key);
     if (!entry || !policy->ghosts->victims)
         return LEAST_NEARNESS;
     struct record record = *refused;

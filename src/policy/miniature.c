@@ -446,7 +446,7 @@ void miniature_limit_history(struct miniature *miniature)
     double entries =
         history_limit_for((uint64_t)MAX(miniature->sample.objects, 0), miniature->sample.used) /
         miniature->miss_weight;
-    double entries_per_byte = (double)history_capacity(&policy->history, MB(1)) / MB(1);
+    double entries_per_byte = (double)memos_capacity(&policy->history, MB(1)) / MB(1);
     uint64_t bytes = (uint64_t)(entries / entries_per_byte);
     /* Not at every small change, since each cut compacts the history. */
     if (bytes < policy->history_budget / 16 * 15 || bytes / 16 * 15 > policy->history_budget)
@@ -455,13 +455,13 @@ void miniature_limit_history(struct miniature *miniature)
 
 static void resample_history(struct policy *policy)
 {
-    struct history *history = &policy->history;
-    for (struct history_entry *entry = history_oldest(history), *next; entry; entry = next) {
-        next = history_newer(history, entry);
+    struct memos *history = &policy->history;
+    for (struct memo_entry *entry = memos_oldest(history), *next; entry; entry = next) {
+        next = memos_newer(history, entry);
         if (sample_weight(policy->sample, entry->key) == 0)
             policy_forget(policy, entry);
     }
-    history_compact(history);
+    memos_compact(history);
 }
 
 void miniature_resample(struct miniature *miniature, struct sampling sampling, double now)
@@ -514,15 +514,15 @@ static int excess_of(struct sampling sampling, uint64_t key, unsigned scale)
 
 int64_t miniature_excess_by_count(const struct miniature *miniature)
 {
-    const struct history *history = &miniature->policy->history;
+    const struct memos *history = &miniature->policy->history;
     int64_t excess = 0;
     for (policy_id id = 0; id < miniature->id_limit; id++) {
         const struct entry *entry = entry_at(miniature, id);
         excess +=
             entry->present ? excess_of(miniature->sample.sampling, entry->key, entry->scale) : 0;
     }
-    for (const struct history_entry *entry = history_oldest(history); entry;
-         entry = history_newer(history, entry))
+    for (const struct memo_entry *entry = memos_oldest(history); entry;
+         entry = memos_newer(history, entry))
         excess += excess_of(miniature->sample.sampling, entry->key, entry->key & SAMPLE_SCALE_MASK);
     return excess;
 }

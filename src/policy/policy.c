@@ -35,7 +35,7 @@ struct policy *policy_new(const struct policy_spec *spec, uint64_t capacity, pol
     policy->state_offset =
         sizeof(struct record) + (type->order->chained ? sizeof(struct chain_links) : 0);
     policy->stride = ROUND_UP(policy->state_offset + policy->state_size, 4);
-    history_init(&policy->history, policy->state_size);
+    memos_init(&policy->history, policy->state_size);
     policy->history_limit = HISTORY_FLOOR;
     policy->history_budget = UINT64_MAX;
     policy->queue_count = 1;
@@ -59,7 +59,7 @@ void policy_free(struct policy *policy)
     for (size_t i = 0; i < POLICY_MAX_CLASSES; i++)
         array_free(&policy->queues[i].slots);
     margins_free(policy);
-    history_free(&policy->history);
+    memos_free(&policy->history);
     array_free(&policy->records);
     mem_free(policy->shared);
     mem_free(policy);
@@ -97,16 +97,16 @@ double value_by_recency(const struct policy *policy, const struct record *record
     return 1 / (1 + idle_seconds(policy, record));
 }
 
-void policy_forget(struct policy *policy, struct history_entry *entry)
+void policy_forget(struct policy *policy, struct memo_entry *entry)
 {
     if (policy->type->forget)
         policy->type->forget(policy, entry->key, memo_of(entry));
-    history_remove(&policy->history, entry);
+    memos_remove(&policy->history, entry);
 }
 
 static uint32_t history_room(const struct policy *policy)
 {
-    uint64_t affordable = history_capacity(&policy->history, policy->history_budget);
+    uint64_t affordable = memos_capacity(&policy->history, policy->history_budget);
     return (uint32_t)MIN(policy->history_limit, MAX(affordable, 1));
 }
 
@@ -119,12 +119,12 @@ uint32_t history_limit_for(uint64_t objects, uint64_t bytes)
 
 static void trim_history(struct policy *policy)
 {
-    struct history *history = &policy->history;
+    struct memos *history = &policy->history;
     uint32_t room = history_room(policy);
     while (history->count > room)
-        policy_forget(policy, history_oldest(history));
+        policy_forget(policy, memos_oldest(history));
     if (history->made > room)
-        history_compact(history);
+        memos_compact(history);
 }
 
 void policy_limit_history(struct policy *policy, uint64_t bytes)
@@ -141,15 +141,15 @@ void policy_downsize(struct policy *policy)
 
 bool policy_remember(struct policy *policy, uint64_t key, const struct state *state)
 {
-    struct history *history = &policy->history;
-    struct history_entry *entry = history_find(history, key);
+    struct memos *history = &policy->history;
+    struct memo_entry *entry = memos_find(history, key);
     if (entry)
         policy_forget(policy, entry);
     if (history->count >= history_room(policy)) {
-        policy_forget(policy, history_oldest(history));
-        history_prefetch_oldest(history);
+        policy_forget(policy, memos_oldest(history));
+        memos_prefetch_oldest(history);
     }
-    entry = history_add(history, key);
+    entry = memos_add(history, key);
     if (entry)
         memcpy(entry->memo, state, policy->state_size);
     else if (policy->type->forget)
@@ -175,10 +175,10 @@ bool policy_reserve_slot(struct policy *policy, struct queue *queue)
 /* Moves the key's state out of the history, or else zeroes `state`. */
 static void recall(struct policy *policy, uint64_t key, struct state *state)
 {
-    struct history_entry *entry = history_find(&policy->history, key);
+    struct memo_entry *entry = memos_find(&policy->history, key);
     if (entry) {
         memcpy(state, entry->memo, policy->state_size);
-        history_remove(&policy->history, entry);
+        memos_remove(&policy->history, entry);
     } else {
         memset(state, 0, policy->state_size);
     }
@@ -210,7 +210,7 @@ static void depart(struct policy *policy, policy_id id, bool evicted)
     const struct policy_type *type = policy->type;
     struct record *record = present_record(policy, id);
     struct queue *queue = queue_of(policy, record);
-    history_prefetch(&policy->history, record->key);
+    memos_prefetch(&policy->history, record->key);
     type->order->unlink(policy, queue, id);
     queue->count--;
     queue->used -= record->size;
@@ -403,5 +403,5 @@ size_t policy_bytes_per_object(const struct policy *policy)
 
 size_t policy_history_bytes(const struct policy *policy)
 {
-    return history_bytes(&policy->history) + margins_bytes(policy);
+    return memos_bytes(&policy->history) + margins_bytes(policy);
 }

@@ -141,8 +141,8 @@ static bool copy_states(struct policy *policy, const struct policy *old)
     for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++)
         memcpy(state_of(policy, id), state_of(old, id), old->state_size);
     policy->history_limit = old->history_limit;
-    for (const struct history_entry *entry = history_oldest(&old->history); entry;
-         entry = history_newer(&old->history, entry)) {
+    for (const struct memo_entry *entry = memos_oldest(&old->history); entry;
+         entry = memos_newer(&old->history, entry)) {
         if (!policy_remember(policy, entry->key, (const struct state *)entry->memo))
             return false;
     }
@@ -216,8 +216,8 @@ void policy_save(const struct policy *policy, struct buf *out)
         save_state(policy, &codec, state_of(policy, id));
     }
     codec_whole(&codec, policy->history.count, 0, NO_ID);
-    for (const struct history_entry *entry = history_oldest(&policy->history); entry;
-         entry = history_newer(&policy->history, entry)) {
+    for (const struct memo_entry *entry = memos_oldest(&policy->history); entry;
+         entry = memos_newer(&policy->history, entry)) {
         codec_key(&codec, entry->key);
         save_state(policy, &codec, entry->memo);
     }
@@ -227,12 +227,12 @@ void policy_save(const struct policy *policy, struct buf *out)
 /* Reads up to a batch of the `left` objects or history entries. Knowing their keys ahead lets the
  * waits for the buckets of `table` overlap. */
 static size_t read_batch(const struct policy *policy, struct codec *codec, uint64_t *left,
-                         bool stamped, const struct history *table, struct loaded *batch)
+                         bool stamped, const struct memos *table, struct loaded *batch)
 {
     size_t count = MIN(*left, BATCH_SIZE);
     for (struct loaded *entry = batch; entry < batch + count; entry++) {
         entry->key = codec_key(codec, 0);
-        history_prefetch(table, entry->key);
+        memos_prefetch(table, entry->key);
         entry->stamp = stamped ? codec_whole(codec, 0, 0, policy->stamp) : 0;
         entry->expires =
             stamped && codec->version >= 2 ? (uint32_t)codec_whole(codec, 0, 0, UINT32_MAX) : 0;
@@ -245,7 +245,7 @@ static size_t read_batch(const struct policy *policy, struct codec *codec, uint6
 }
 
 /* Gives each object the state that it has in `old`, and lists it in `ids` by its key. */
-static bool adopt_objects(struct policy *policy, const struct policy *old, struct history *ids)
+static bool adopt_objects(struct policy *policy, const struct policy *old, struct memos *ids)
 {
     for (policy_id id = 0; (id = present_from(policy, id)) != NO_ID; id++) {
         /* The saved clock may be ahead. What came since is newer all the same. */
@@ -254,23 +254,23 @@ static bool adopt_objects(struct policy *policy, const struct policy *old, struc
         if (policy->type->adopt)
             policy->type->adopt(policy, old, state_of(policy, id));
         if (policy->id_limit - id > BATCH_SIZE)
-            history_prefetch(ids, record_of(policy, id + BATCH_SIZE)->key);
+            memos_prefetch(ids, record_of(policy, id + BATCH_SIZE)->key);
         uint64_t key = record_of(policy, id)->key;
-        struct history_entry *entry = history_find(ids, key);
-        if (!entry && !(entry = history_add(ids, key)))
+        struct memo_entry *entry = memos_find(ids, key);
+        if (!entry && !(entry = memos_add(ids, key)))
             return false;
         memcpy(entry->memo, &id, sizeof id);
     }
     return true;
 }
 
-static void load_objects(struct policy *policy, struct codec *codec, const struct history *ids)
+static void load_objects(struct policy *policy, struct codec *codec, const struct memos *ids)
 {
     struct loaded batch[BATCH_SIZE];
     uint64_t left = codec_whole(codec, 0, 0, NO_ID);
     for (size_t count; (count = read_batch(policy, codec, &left, true, ids, batch));) {
         for (const struct loaded *object = batch; object < batch + count; object++) {
-            const struct history_entry *entry = history_find(ids, object->key);
+            const struct memo_entry *entry = memos_find(ids, object->key);
             if (!entry)
                 continue;
             policy_id id;
@@ -287,7 +287,7 @@ static void load_history(struct policy *policy, struct codec *codec)
     struct loaded batch[BATCH_SIZE];
     uint64_t left =
         codec_whole(codec, 0, 0, MIN(policy->history_limit, codec->in.len / sizeof batch->key));
-    codec->failed |= !history_reserve(&policy->history, left);
+    codec->failed |= !memos_reserve(&policy->history, left);
     for (size_t count; (count = read_batch(policy, codec, &left, false, &policy->history, batch));)
         for (const struct loaded *entry = batch; entry < batch + count; entry++)
             codec->failed |=
@@ -299,11 +299,11 @@ static bool load_states(struct policy *policy, const struct policy *old, struct 
     code_header(codec, policy);
     if (codec->failed)
         return false;
-    struct history ids;
-    history_init(&ids, sizeof(policy_id));
-    codec->failed = !history_reserve(&ids, old->count) || !adopt_objects(policy, old, &ids);
+    struct memos ids;
+    memos_init(&ids, sizeof(policy_id));
+    codec->failed = !memos_reserve(&ids, old->count) || !adopt_objects(policy, old, &ids);
     load_objects(policy, codec, &ids);
-    history_free(&ids);
+    memos_free(&ids);
     load_history(policy, codec);
     policy->stamp = MAX(policy->stamp, old->stamp);
     policy_advance(policy, (double)old->wall / 1000);

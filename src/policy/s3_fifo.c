@@ -39,7 +39,7 @@ static void trim_ghosts(struct policy *policy, uint64_t size)
     struct shared *shared = policy->shared;
     shared->capacity = MAX(policy->capacity, shared->capacity - MIN(size, shared->capacity));
     while (shared->ghost_bytes > shared->capacity - shared->capacity / SMALL_PARTS)
-        policy_forget(policy, history_oldest(&policy->history));
+        policy_forget(policy, memos_oldest(&policy->history));
 }
 
 static void enter(struct policy *policy, const struct record *record, struct state *state)
@@ -123,8 +123,8 @@ static void code_state(const struct policy *policy UNUSED, struct codec *codec, 
 static void prepare(struct policy *policy)
 {
     policy->shared->ghost_bytes = 0;
-    for (struct history_entry *entry = history_oldest(&policy->history); entry;
-         entry = history_newer(&policy->history, entry)) {
+    for (struct memo_entry *entry = memos_oldest(&policy->history); entry;
+         entry = memos_newer(&policy->history, entry)) {
         memo_of(entry)->chain = MAIN;
         policy->shared->ghost_bytes += memo_of(entry)->ghost_size;
     }

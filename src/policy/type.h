@@ -9,7 +9,7 @@
 
 #include "policy/classes.h"
 #include "policy/codec.h"
-#include "policy/history.h"
+#include "policy/memos.h"
 #include "policy/policy.h"
 #include "policy/sampling.h"
 
@@ -157,7 +157,7 @@ struct policy {
     uint64_t random;
     struct shared *shared;
     struct policy_spec spec;
-    struct history history;
+    struct memos history;
     uint32_t history_limit;
     uint64_t history_budget; /* in bytes */
     policy_evict_fn *evict;
@@ -188,7 +188,7 @@ static inline policy_id present_from(const struct policy *policy, policy_id id)
     return id < policy->id_limit ? id : NO_ID;
 }
 
-static inline struct state *memo_of(struct history_entry *entry)
+static inline struct state *memo_of(struct memo_entry *entry)
 {
     return (struct state *)entry->memo;
 }
@@ -247,7 +247,7 @@ double value_by_recency(const struct policy *policy, const struct record *record
 /* Makes the state the newest in the history, dropping the oldest if that is full. If memory is
  * short, the state is forgotten and the result is false. */
 bool policy_remember(struct policy *policy, uint64_t key, const struct state *state);
-void policy_forget(struct policy *policy, struct history_entry *entry);
+void policy_forget(struct policy *policy, struct memo_entry *entry);
 
 /* How many absent objects a cache that holds so much remembers. */
 uint32_t history_limit_for(uint64_t objects, uint64_t bytes);

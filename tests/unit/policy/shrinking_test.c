@@ -81,7 +81,7 @@ TEST(a_smaller_tier_keeps_the_newest_of_its_history)
     policy_downsize(cache->policy);
 
     ck_assert_uint_eq(cache->policy->history.made, 65536);
-    ck_assert_ptr_nonnull(history_find(&cache->policy->history, 149000));
-    ck_assert_ptr_null(history_find(&cache->policy->history, 60000));
+    ck_assert_ptr_nonnull(memos_find(&cache->policy->history, 149000));
+    ck_assert_ptr_null(memos_find(&cache->policy->history, 60000));
     cache_free(cache);
 }

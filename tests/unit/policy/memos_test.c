@@ -1,20 +1,20 @@
 #include "unit/policy/cache.h"
 
-#include "policy/history.h"
+#include "policy/memos.h"
 
 TEST(keys_that_differ_in_few_bits_do_not_crowd_a_bucket)
 {
     for (unsigned shift = 0; shift <= 48; shift += 8) {
-        struct history history;
-        history_init(&history, 0);
+        struct memos history;
+        memos_init(&history, 0);
         for (uint64_t i = 0; i < 1 << 14; i++)
-            EXPECT(history_add(&history, i << shift));
+            EXPECT(memos_add(&history, i << shift));
         size_t followed = 0;
-        for (struct history_entry *entry = history_oldest(&history); entry;
-             entry = history_newer(&history, entry))
+        for (struct memo_entry *entry = memos_oldest(&history); entry;
+             entry = memos_newer(&history, entry))
             followed += entry->next != NO_ID;
         ck_assert_uint_lt(followed, history.count / 2); /* 1/e for random keys */
-        history_free(&history);
+        memos_free(&history);
     }
 }
 
