@@ -251,7 +251,7 @@ static void kill_at_random(uint64_t size, bool may_evict)
         check_promises(rig, may_evict);
         rig_await_scan(rig);
         rig_reopen(rig);
-        ck_assert_uint_ge(disk_status(rig->disk).used, rig_du(rig));
+        rig_check_charge(rig);
     }
 }
 

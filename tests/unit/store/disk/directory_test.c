@@ -78,7 +78,7 @@ TEST(the_root_of_a_file_system_will_do_and_so_will_a_link_to_it)
     rig->settings.path = link.text;
     rig_open(rig);
     rig_fill(rig, 0, 3, 100);
-    ck_assert_uint_ge(disk_status(rig->disk).used, rig_du(rig));
+    rig_check_charge(rig);
 }
 
 TEST(a_path_that_is_no_directory_is_refused)

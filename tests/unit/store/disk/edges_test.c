@@ -55,7 +55,7 @@ static struct disk_file *reopen(struct rig *rig, struct disk_file *file,
                                 const struct rig_object *object)
 {
     disk_file_close(file);
-    ck_assert_uint_ge(disk_status(rig->disk).used, rig_du(rig));
+    rig_check_charge(rig);
     return rig_find(rig, object);
 }
 

@@ -106,7 +106,7 @@ TEST(metadata_may_grow_and_shrink)
         }
         ck_assert(rig_has(rig, &object));
     }
-    ck_assert_uint_ge(disk_status(rig->disk).used, rig_du(rig));
+    rig_check_charge(rig);
 }
 
 TEST(a_length_may_be_learned_late)

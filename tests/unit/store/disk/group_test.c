@@ -32,7 +32,7 @@ TEST(runs_in_any_order_are_charged_in_full_and_make_a_whole)
             size_t count = 1 + rig_random(&seed) % (2 * number + 2);
             ck_assert(write_run(file, first, MIN(count, BLOCKS - first)));
             ck_assert(disk_file_has_block(file, first));
-            ck_assert_uint_le(rig_du(rig), disk_status(rig->disk).used);
+            rig_check_charge(rig);
         }
         disk_file_close(file);
         rig_reopen(rig);

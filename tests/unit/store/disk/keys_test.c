@@ -147,5 +147,5 @@ TEST(both_files_survive_an_upgrade_that_fails)
     RIG_AWAIT(count_logged(rig) == MANY - DROPPED + 10);
     rig_reopen(rig);
     ck_assert_uint_eq(rig_count(rig, 0, MANY + 10, LENGTH), MANY - DROPPED + 10);
-    ck_assert_uint_le(rig_du(rig), disk_status(rig->disk).used);
+    rig_check_charge(rig);
 }

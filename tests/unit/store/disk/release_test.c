@@ -76,7 +76,7 @@ TEST(the_next_owner_needs_no_scan_and_finds_what_was_being_written)
     ck_assert(part && disk_file_has_block(part, 0) && !disk_file_has_block(part, 1));
     disk_file_close(part);
     ck_assert(!rig_find(&next, &endless));
-    ck_assert_uint_le(rig_du(&next), disk_status(next.disk).used);
+    rig_check_charge(&next);
     struct error error;
     ck_assert(!disk_reclaim(rig->disk, &error) && strstr(error.text, "in use"));
     rig_close(&next);

@@ -305,6 +305,11 @@ uint64_t rig_du(const struct rig *rig)
     return walk.bytes;
 }
 
+void rig_check_charge(const struct rig *rig)
+{
+    RIG_AWAIT(rig_du(rig) <= disk_status(rig->disk).used);
+}
+
 struct buf rig_read_file(const char *path)
 {
     struct buf contents = {0};

@@ -74,6 +74,11 @@ bool rig_has(struct rig *rig, const struct rig_object *object);
 struct rig_text rig_path(const struct rig *rig, const char *name);
 struct rig_text rig_path_of(const struct rig *rig, const struct rig_object *object, unsigned slot);
 uint64_t rig_du(const struct rig *rig);
+
+/* That all of those bytes are charged. It polls, since the keeper may be writing a file just now.
+ */
+void rig_check_charge(const struct rig *rig);
+
 struct buf rig_read_file(const char *path);
 void rig_write_file(const char *path, struct str contents);
 void rig_delete(const char *path);
