@@ -11,11 +11,6 @@ static struct group *find(const struct groups *groups, struct str key, uint64_t 
     return NULL;
 }
 
-struct group *groups_find(const struct groups *groups, struct str key)
-{
-    return find(groups, key, hash_keyed(key));
-}
-
 struct group *groups_provide(struct groups *groups, struct str key, bool may_add)
 {
     uint64_t hash = hash_keyed(key);

@@ -20,10 +20,7 @@ struct groups {
     size_t bytes; /* taken from the arena */
 };
 
-/* NULL if there is none. */
-struct group *groups_find(const struct groups *groups, struct str key);
-
-/* Likewise, but adds a zeroed one, if `may_add` and there is memory. */
+/* Finds the group, or adds a zeroed one if `may_add` and there is memory. NULL otherwise. */
 MUST_CHECK struct group *groups_provide(struct groups *groups, struct str key, bool may_add);
 
 /* The item for `key`, or for `otherwise` once there are `most` groups. NULL if memory is short. */
